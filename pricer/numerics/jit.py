@@ -1,0 +1,25 @@
+"""How kernels are compiled: cached on disk, free of the GIL, and dividing as NumPy does."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered and fused, so that loops vectorise; NaN and infinity keep their meaning.
+_REORDER = {"reassoc", "contract", "nsz", "arcp"}
+
+
+def kernel(function: Function) -> Function:
+    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose loops add up many terms."""
+    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_REORDER)(function)
+
+
+def inline(function: Function) -> Function:
+    """A scalar helper that must melt into its caller's loop, or that loop will not vectorise."""
+    return numba.njit(nogil=True, error_model="numpy", fastmath={"contract"}, forceinline=True)(function)
