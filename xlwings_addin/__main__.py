@@ -1,0 +1,8 @@
+"""`python -m xlwings_addin` is the `pricer` command."""
+
+import sys
+
+from xlwings_addin.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,194 @@
+"""What the pricing functions do: one function for each ending, and one for a book."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pricer.checks import RANGES
+from pricer.errors import InputError, PricerError
+from pricer.results import GREEKS, OUTPUTS, Outcome
+from pricer.types import Floats
+from pricer.verbs import DEFAULT_BOUNDARY_POINTS, MAX_BOUNDARY_POINTS, evaluate, evaluate_vol, exercise_boundary
+from xlwings_addin import cells
+from xlwings_addin.cells import NUM, VALUE, CellError, Refusal, Rows, refusal
+from xlwings_addin.inputs import Inputs, as_grid, build, common_shape, plain_terms, read_inputs
+from xlwings_addin.table import Argument, Stem
+
+NO_BOUNDARY = "none"
+PERPETUAL = "perpetual"
+_ROUNDING = 1 + 1e-12  # times built up in a sheet may overshoot the expiry by this factor
+_INFINITE_VALUE = CellError.of(NUM, "the value is infinite: the longer the holder waits, the more it is worth")
+
+Terms = dict[str, Any]
+
+
+def price(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
+    if (terms := plain_terms(arguments, values)) is not None:
+        outcome = _evaluate(stem, terms, ("price",))
+        if outcome.errors:
+            raise outcome.errors[0]
+        value = outcome.values[0].item()
+        return value if math.isfinite(value) else _INFINITE_VALUE
+    return _in_shape(arguments, values, "price", lambda terms: _evaluate(stem, terms, ("price",)))
+
+
+def implied_vol(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
+    def solve(terms: Terms) -> Outcome:
+        quotes = terms.pop("price")
+        return evaluate_vol(*build(stem, terms), quotes)
+
+    return _in_shape(arguments, values, "implied vol", solve)
+
+
+def greeks(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
+    *_, wanted, _ = values
+    outputs = _read_words("outputs", wanted) or GREEKS
+    if unknown := [name for name in outputs if name not in OUTPUTS]:
+        raise InputError("outputs", f"must be among {', '.join(OUTPUTS)}, got {unknown[0]!r}")
+    shape = common_shape(arguments, values)
+    cells.check_size("the Greeks", math.prod(shape), len(outputs))
+    # The price is always found, since an infinite one explains why the rest are missing.
+    found = ("price", *outputs)
+    table = _tabulate(read_inputs(arguments, values, shape), found, lambda terms: _evaluate(stem, terms, found))
+    return table[:, 1:].tolist()
+
+
+def boundary(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
+    *_, asked, _ = values
+    points = _read_points(asked)
+    shape = common_shape(arguments, values)
+    count = points if isinstance(points, int) else len(points)
+    cells.check_size("the boundary", 1 + count, 1 + math.prod(shape) * len(stem.contract.BOUNDARIES))
+    inputs = read_inputs(arguments, values, shape)
+    times = _shared_times(inputs, points)
+    columns: Rows = [["time_left", *(PERPETUAL if math.isinf(time) else time for time in times.tolist())]]
+    for position in range(inputs.size):
+        suffix = f" {position + 1}" if shape else ""
+        for name, levels in _boundaries(stem, inputs, position, times).items():
+            columns.append([name + suffix, *levels])
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+ENDINGS = {"PRICE": price, "GREEKS": greeks, "BOUNDARY": boundary, "IMPVOL": implied_vol}
+
+
+def price_book(book: Any, wanted: Any) -> Rows:
+    from xlwings_addin.books import price_range  # needs pandas, which a first price should not wait for
+
+    outputs = _read_words("outputs", wanted)
+    rows = cells.as_rows(book)
+    while rows and all(map(cells.is_empty, rows[-1])):  # as when whole columns are selected
+        rows.pop()
+    if len(rows) < 2:
+        cells.filled_cells("book", rows)
+        raise refusal(VALUE, "book must be a range with a header row and at least one position under it")
+    cells.check_size("the book", len(rows), len(outputs or GREEKS))
+    rows = [[cells.as_error(cell) or cell if type(cell) is int else cell for cell in row] for row in rows]
+    header, *results = price_range(rows, outputs or None)
+    return [header, *([_book_cell(*pair) for pair in zip(header, row, strict=True)] for row in results)]
+
+
+def _book_cell(output: str, value: Any) -> Any:
+    if isinstance(value, PricerError):
+        return cells.show_error(value)
+    return cells.show_non_finite(output, value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _evaluate(stem: Stem, terms: Terms, outputs: Sequence[str]) -> Outcome:
+    method = terms.pop("method", "auto")
+    contract, market = build(stem, terms)
+    return evaluate(contract, market, outputs, method=method)
+
+
+def _in_shape(
+    arguments: Sequence[Argument], values: Sequence[Any], output: str, solve: Callable[[Terms], Outcome]
+) -> Any:
+    shape = common_shape(arguments, values)
+    cells.check_size("the ranges", *as_grid(shape))
+    return _tabulate(read_inputs(arguments, values, shape), (output,), solve).reshape(shape).tolist()
+
+
+def _tabulate(inputs: Inputs, outputs: Sequence[str], solve: Callable[[Terms], Outcome]) -> np.ndarray:
+    """A row for each position and a column for each output, holding a float or a CellError."""
+    numbers = np.zeros((inputs.size, len(outputs)))
+    errors = dict(inputs.errors)
+    for positions, terms in inputs.groups():
+        try:
+            outcome = solve(terms)
+        except PricerError as error:
+            errors |= dict.fromkeys(positions.tolist(), cells.show_error(error))
+            continue
+        numbers[positions] = np.transpose(outcome.values)
+        errors |= {int(positions[row]): cells.show_error(error) for row, error in outcome.errors.items()}
+    infinite = np.flatnonzero(np.isinf(numbers[:, 0])).tolist()
+    errors = dict.fromkeys(infinite, _INFINITE_VALUE) | errors
+    numbers[list(errors)] = 0.0
+    table = numbers.astype(object)
+    for position, column in np.argwhere(~np.isfinite(numbers)):
+        table[position, column] = cells.show_non_finite(outputs[column], numbers[position, column])
+    for position, shown in errors.items():
+        table[position] = [shown] * len(outputs)
+    return table
+
+
+def _read_words(name: str, value: Any) -> tuple[str, ...]:
+    text = " ".join(str(cell) for cell in cells.filled_cells(name, value))
+    return tuple(re.findall(r"[^\s,;]+", text.lower()))
+
+
+def _read_points(value: Any) -> int | Floats:
+    """A count, which is one whole number, or the times left."""
+    shape = cells.shape_of("points", value)
+    if (count := math.prod(shape)) <= MAX_BOUNDARY_POINTS:
+        filled = cells.filled_cells("points", value)
+        numbers = cells.read_numbers("points", ["inf" if str(cell).lower() == PERPETUAL else cell for cell in filled])
+        if not numbers:
+            return DEFAULT_BOUNDARY_POINTS
+        if shape or not numbers[0].is_integer():
+            return np.array(numbers)
+        count = int(numbers[0])
+    if not 1 <= count <= MAX_BOUNDARY_POINTS:
+        raise refusal(NUM, f"points must number from 1 to {MAX_BOUNDARY_POINTS:,}, got {count:,}")
+    return count
+
+
+def _shared_times(inputs: Inputs, points: int | Floats) -> Floats:
+    """The times asked for, or even steps up to the longest finite expiry and then a row for any perpetuals."""
+    readable = [position for position in range(inputs.size) if position not in inputs.errors]
+    expiries = np.array([inputs.terms(position)["expiry"] for position in readable])
+    if not (allowed := RANGES["expiry"].holds(expiries)).any():
+        raise RANGES["expiry"].refusal("expiry", expiries[0]) if readable else Refusal(inputs.errors[0])
+    expiries = expiries[allowed]
+    if not isinstance(points, int):
+        if (outside := points[~((points >= 0) & (points <= expiries.max() * _ROUNDING))]).size:
+            limits = f"between 0 and the expiry {expiries.max():g}"
+            raise refusal(NUM, f"points must be a whole count, or times left {limits}, got {outside[0]:g}")
+        return points
+    finite = expiries[np.isfinite(expiries)]
+    # Counting down makes a single point today's.
+    steps = np.linspace(finite.max(), 0, points)[::-1] if finite.size else []
+    return np.append(steps, [math.inf] * (finite.size < expiries.size))
+
+
+def _boundaries(stem: Stem, inputs: Inputs, position: int, times: Floats) -> dict[str, list[Any]]:
+    """One contract's columns. Its failure fills them, unless it is the only contract, when it ends the call."""
+    try:
+        if position in inputs.errors:
+            raise Refusal(inputs.errors[position])
+        terms = inputs.terms(position)
+        alive = times <= terms["expiry"] * _ROUNDING
+        method = terms.pop("method")
+        frame = exercise_boundary(*build(stem, terms), times[alive] if alive.any() else None, method=method)
+    except PricerError as error:
+        if not inputs.shape:
+            raise
+        return dict.fromkeys(stem.contract.BOUNDARIES, [cells.show_error(error)] * len(times))
+    levels = np.full((len(times), frame.shape[1]), math.nan)
+    levels[alive] = frame.to_numpy()[: alive.sum()]
+    return {
+        name: [level if math.isfinite(level) else NO_BOUNDARY for level in column]
+        for name, column in zip(frame.columns, levels.T.tolist(), strict=True)
+    }

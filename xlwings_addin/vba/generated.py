@@ -1,0 +1,47 @@
+"""The VBA modules that are generated from the function table."""
+
+from collections.abc import Iterable
+
+from xlwings_addin.about import describe
+from xlwings_addin.cells import ERROR_NUMBERS
+from xlwings_addin.table import CATEGORY, SPECS, Spec
+
+_HEADER = "' Generated from the table of functions in xlwings_addin/table.py.\nOption Explicit\n"
+
+
+def wrappers_module() -> str:
+    """The worksheet functions. `PricerCall` reaches Python in the add-in, and the add-in in a sample."""
+    return "\n".join([_HEADER, *map(_wrapper, SPECS.values())])
+
+
+def _wrapper(spec: Spec) -> str:
+    names = [argument.name for argument in spec.arguments]
+    # To VBA every argument is optional, so that Python can name the one that is missing.
+    parameters = _continued(f'Optional ByVal {name} As Variant = ""' for name in names)
+    return (
+        f"' {spec.summary}\n"
+        f"Public Function {spec.name}({parameters}) As Variant\n"
+        f'    {spec.name} = PricerCall("{spec.name}", Array({", ".join(names)}))\n'
+        "End Function\n"
+    )
+
+
+def table_module() -> str:
+    """The texts of the Insert Function dialog, and the numbers of Excel's errors."""
+    lines = [f"{_HEADER}Option Private Module", "", "Public Sub DescribeFunctions()"]
+    for spec in SPECS.values():
+        texts = ", ".join(map(_quoted, (spec.name, CATEGORY, spec.summary)))
+        helps = _continued(_quoted(describe(argument)) for argument in spec.arguments)
+        lines.append(f"    Describe {texts}, Array({helps})")
+    lines += ["End Sub", "", "Public Function NumberOfCode(ByVal code As String) As Long", "    Select Case code"]
+    lines += [f"        Case {_quoted(code)}: NumberOfCode = {number}" for code, number in ERROR_NUMBERS.items()]
+    return "\n".join([*lines, "    End Select", "End Function", ""])
+
+
+def _continued(items: Iterable[str]) -> str:
+    """One item a line, since VBA refuses a line of more than 1,023 characters."""
+    return ",".join(f" _\n        {item}" for item in items)
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
