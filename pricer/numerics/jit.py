@@ -1,6 +1,11 @@
 """How kernels are compiled: cached on disk, free of the GIL, and dividing as NumPy does."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from hashlib import blake2b
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -10,14 +15,39 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered and fused, so that loops vectorise; NaN and infinity keep their meaning.
 _REORDER = {"reassoc", "contract", "nsz", "arcp"}
 
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rb"^from (pricer[\w.]*) import (\w+)", re.MULTILINE)
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    # Numba watches only the kernel's own file, so it would go on running the old code of a callee that has changed.
+    with suppress(AttributeError, OSError):
+        compiled._cache._cache_file._source_stamp = source_stamp(Path(function.__code__.co_filename))
+    return compiled
+
+
+@cache
+def source_stamp(path: Path) -> bytes:
+    """A digest of a module, and of all the package's modules that it imports, directly or not."""
+    digest, paths = blake2b(), [path]
+    for source in map(Path.read_bytes, paths):
+        digest.update(source)
+        for package, name in _IMPORT.findall(source):
+            stem = _ROOT.joinpath(*package.decode().split("."))
+            for module in (stem.with_suffix(".py"), stem / f"{name.decode()}.py"):
+                if module not in paths and module.is_file():
+                    paths.append(module)
+    return digest.digest()
+
 
 def kernel(function: Function) -> Function:
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    return _cached(function, fastmath={"contract"})
 
 
 def vector_kernel(function: Function) -> Function:
     """A kernel whose loops add up many terms."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_REORDER)(function)
+    return _cached(function, fastmath=_REORDER)
 
 
 def inline(function: Function) -> Function:
@@ -36,4 +66,4 @@ def bare_kernel(function: Function) -> Function:
 
 def entry_kernel(function: Function) -> Function:
     """The way from Python into bare kernels."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False)(function)
+    return _cached(function, fastmath={"contract"}, _nrt=False)
