@@ -1,0 +1,23 @@
+"""The grid engine: finite differences in log-spot, for every contract with an expiry. See docs/grid.md."""
+
+from typing import Any
+
+import numpy as np
+
+from pricer.engines.grid.claim import Claim
+from pricer.engines.grid.valuation import value_rows
+from pricer.market import Market
+from pricer.results import PRICE, ROWS, Request, Valuation
+from pricer.types import Floats
+
+
+def value(contract: Any, market: Market, request: Request) -> Valuation:
+    with np.errstate(all="ignore"):
+        rows = value_rows(Claim.of(contract, american=True), market, request)
+    wanted = {name: row for name, row in zip(ROWS, rows, strict=True) if name in request.outputs and name != "european"}
+    return Valuation(**wanted | {"price": rows[PRICE]})
+
+
+def european_price(contract: Any, market: Market, request: Request) -> Floats:
+    with np.errstate(all="ignore"):
+        return value_rows(Claim.of(contract, american=False), market, request._replace(outputs=("price",)))[PRICE]

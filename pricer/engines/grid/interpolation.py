@@ -1,0 +1,55 @@
+"""Local polynomials in the spot, which never reach across a break."""
+
+import numpy as np
+
+from pricer.numerics.jit import inline, kernel
+from pricer.types import Floats, Mask
+
+POINTS = 6
+
+
+@inline
+def neighbours(breaks: Mask, cell: int, points: int) -> tuple[int, int]:
+    """The first and last of up to `points` knots around a cell. Both end knots of the mesh must be breaks."""
+    low, high = cell, cell + 1
+    while high - low + 1 < points and not (breaks[low] and breaks[high]):
+        if breaks[high] or (not breaks[low] and cell - low < high - cell):
+            low -= 1
+        else:
+            high += 1
+    return low, high
+
+
+@inline
+def lagrange(knots: Floats, low: int, high: int, j: int, spot: float) -> float:
+    """The weight of knot j in the polynomial through knots low to high."""
+    above, below, unit = 1.0, 1.0, 1 / knots[j]
+    for k in range(low, high + 1):
+        if k != j:
+            above *= (spot - knots[k]) * unit
+            below *= (knots[j] - knots[k]) * unit
+    return above / below
+
+
+@kernel
+def interpolate(knots: Floats, values: Floats, breaks: Mask, cells: np.ndarray, spots: Floats) -> Floats:
+    """Rows of V, S·V' and S²·V'' at spots that lie in `cells`. Beyond the knots, the end cell's line continues."""
+    found, differences = np.empty((3, len(spots))), np.empty(POINTS)
+    for n in range(len(spots)):
+        cell, spot = cells[n], spots[n]
+        low, high = neighbours(breaks, cell, POINTS if knots[0] <= spot <= knots[-1] else 2)
+        unit = 1 / knots[cell]  # keeps the divided differences in range, whatever the size of the spot
+        for j in range(high - low + 1):
+            differences[j] = values[low + j]
+        for order in range(1, high - low + 1):
+            for j in range(high - low, order - 1, -1):
+                differences[j] -= differences[j - 1]
+                differences[j] /= (knots[low + j] - knots[low + j - order]) * unit
+        value = slope = bend = 0.0
+        for j in range(high - low, -1, -1):
+            distance = (spot - knots[low + j]) * unit
+            bend = bend * distance + 2 * slope
+            slope = slope * distance + value
+            value = value * distance + differences[j]
+        found[0, n], found[1, n], found[2, n] = value, slope * spot * unit, bend * spot * unit * spot * unit
+    return found

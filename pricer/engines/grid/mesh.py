@@ -1,0 +1,52 @@
+"""Where the nodes go: one on each anchor, and between anchors as closely as the nearest zone demands."""
+
+import math
+
+import numpy as np
+
+from pricer.numerics.jit import inline, kernel
+from pricer.types import Floats, Ints
+
+# A zone is a row (low, high, length, widening) in log-spot. It allows cells of step·(length + widening·distance).
+LOW, HIGH, LENGTH, WIDENING = range(4)
+
+
+@inline
+def _allowed(zones: Floats, x: float) -> float:
+    length = math.inf
+    for z in range(len(zones)):
+        distance = max(zones[z, LOW] - x, x - zones[z, HIGH], 0.0)
+        length = min(length, zones[z, LENGTH] + zones[z, WIDENING] * distance)
+    return length
+
+
+@inline
+def _cell(zones: Floats, x: float, step: float) -> float:
+    """The width of the cell that starts at x, judged at its middle."""
+    return step * _allowed(zones, x + step * _allowed(zones, x) / 2)
+
+
+@kernel
+def place_nodes(anchors: Floats, zones: Floats, step: float, fewest: int) -> tuple[Floats, Ints]:
+    """Spots from the first anchor to the last, with at least `fewest` cells between two, and the anchors' indices."""
+    indices, steps = np.zeros(len(anchors), np.int64), np.empty(len(anchors))
+    for gap in range(len(anchors) - 1):
+        x, end, needed = math.log(anchors[gap]), math.log(anchors[gap + 1]), 0.0
+        while x < end:
+            width = _cell(zones, x, step)
+            needed += min((end - x) / width, 1.0)
+            x += width
+        count = max(math.ceil(needed), fewest)
+        indices[gap + 1], steps[gap] = indices[gap] + count, step * needed / count
+
+    spots = np.empty(indices[-1] + 1)
+    for gap in range(len(anchors) - 1):
+        origin, covered = math.log(anchors[gap]), 0.0
+        for i in range(indices[gap], indices[gap + 1]):
+            spots[i] = covered
+            covered += _cell(zones, origin + covered, steps[gap])
+        stretch = math.log(anchors[gap + 1] / anchors[gap]) / covered
+        for i in range(indices[gap], indices[gap + 1]):
+            spots[i] = anchors[gap] * math.exp(stretch * spots[i])
+    spots[-1] = anchors[-1]
+    return spots, indices
