@@ -1,4 +1,4 @@
-' Everything that only Excel itself can do. Tests in other hosts replace this module and no other of ours.
+' Everything that only Excel itself can do. Tests in other hosts replace this module.
 Option Explicit
 Option Private Module
 
@@ -10,8 +10,12 @@ End Function
 
 ' Value2, because Value rounds a cell formatted as currency to four places.
 Public Function RangeValues(ByVal area As Object) As Variant
+    Dim used As Object
     If area.Areas.Count > 1 Then
         RangeValues = "#VALUE! a range must be one block of cells"
+    ElseIf area.Rows.Count = area.Worksheet.Rows.Count Then ' whole columns, of which Python needs only the top
+        Set used = area.Worksheet.UsedRange
+        RangeValues = area.Resize(used.Row + used.Rows.Count - 1).Value2
     Else
         RangeValues = area.Value2
     End If
@@ -33,6 +37,7 @@ End Function
 
 Public Sub EvaluateAgain(ByVal source As Object)
     Dim unused As Variant
+    On Error Resume Next
     If source.HasFormula Then unused = source.Worksheet.Evaluate(source.Formula)
 End Sub
 
@@ -40,13 +45,13 @@ Public Sub CalculateEverything()
     Application.CalculateFull
 End Sub
 
-Public Sub Describe(ByVal functionName As String, ByVal category As String, ByVal summary As String, ByVal help As Variant)
-    Dim macro As String
-    macro = "'" & ThisWorkbook.Name & "'!" & functionName
-    If UBound(help) < 0 Then
-        Application.MacroOptions Macro:=macro, Description:=summary, Category:=category
+Public Sub Describe(ByVal functionName As String, ByVal category As String, ByVal summary As String, ByVal hints As Variant)
+    Dim target As String
+    target = "'" & ThisWorkbook.Name & "'!" & functionName
+    If UBound(hints) < 0 Then
+        Application.MacroOptions Macro:=target, Description:=summary, Category:=category
     Else
-        Application.MacroOptions Macro:=macro, Description:=summary, Category:=category, ArgumentDescriptions:=help
+        Application.MacroOptions Macro:=target, Description:=summary, Category:=category, ArgumentDescriptions:=hints
     End If
 End Sub
 

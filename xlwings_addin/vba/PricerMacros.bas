@@ -33,7 +33,7 @@ End Sub
 
 Public Sub PricerRefresh()
     If OnMac() Then
-        Tell "Worksheet functions need Excel for Windows, so recalculating would only replace their numbers with errors."
+        Tell "Worksheet functions need Excel for Windows. Recalculating here would replace their numbers with errors."
     Else
         CalculateEverything
     End If
@@ -55,24 +55,39 @@ Public Sub PricerFreeze()
     CopyValues original, Workbooks.Add(xlWBATWorksheet)
     problem = Err.Description
     On Error GoTo 0
-    Application.CutCopyMode = False
     Application.DisplayAlerts = True
     Application.Calculation = mode
     If problem <> "" Then Tell "The copy is not complete: " & problem
 End Sub
 
-' Pasting, unlike assigning Value, leaves text such as "=A1" or "007" as text.
 Private Sub CopyValues(ByVal original As Object, ByVal frozen As Object)
-    Dim sheet As Object, twin As Object
+    Dim sheet As Object, twin As Object, area As Object
     frozen.Worksheets(1).Name = "(to be deleted)"
     For Each sheet In original.Worksheets
         sheet.Copy After:=frozen.Worksheets(frozen.Worksheets.Count)
         Set twin = frozen.Worksheets(sheet.Name)
-        sheet.UsedRange.Copy
-        twin.Range(sheet.UsedRange.Address).PasteSpecial xlPasteValues
+        If twin.FilterMode Then twin.ShowAllData ' a filter would put the values in the wrong rows
+        Set area = twin.Range(sheet.UsedRange.Address)
+        area.ClearContents
+        area.Value2 = AsTyped(sheet.UsedRange.Value2)
     Next sheet
     frozen.Worksheets(1).Delete
 End Sub
+
+' Excel reads assigned text as if it were typed, so "=A1" and "007" need an apostrophe to stay text.
+Private Function AsTyped(ByVal items As Variant) As Variant
+    Dim r As Long, c As Long
+    If IsArray(items) Then
+        For r = 1 To UBound(items, 1)
+            For c = 1 To UBound(items, 2)
+                items(r, c) = AsTyped(items(r, c))
+            Next c
+        Next r
+    ElseIf VarType(items) = vbString Then
+        items = "'" & items
+    End If
+    AsTyped = items
+End Function
 
 Public Sub PricerExplain()
     Tell ActiveCell.Address(False, False) & ": " & PricerCall("PRICER_WHY", Array(ActiveCell))
@@ -82,11 +97,11 @@ End Sub
 Public Sub PricerPriceBook()
     If Not OnMac() Then
         Tell "Beside the book's header row, enter =PRICE_BOOK(" & Selection.CurrentRegion.Address(False, False) & ")"
-    ElseIf ActiveWorkbook.Name Like "*[$`""\|]*" Then
+    ElseIf ActiveWorkbook.Name Like "*[$`""\|=]*" Then
         ' xlwings puts the name on a shell's command line.
-        Tell "Save the workbook under a name without any of $ ` "" \ | first."
+        Tell "Save the workbook under a name without any of $ ` "" \ | = first."
     Else
-        RunPython "from xlwings_addin import macros; macros.price_selected_book()"
+        RunPython "from xlwings_addin import mac; mac.price_selected_book()"
     End If
 End Sub
 

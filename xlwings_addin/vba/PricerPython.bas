@@ -14,6 +14,7 @@ Public Function CallPython(ByVal functionName As String, ByVal arguments As Vari
         CallPython = "#N/A worksheet functions need Excel for Windows; on a Mac use Price Book on the Pricer tab"
         Exit Function
     End If
+    ' A Python that has died since the last call is started again, once.
     If Not server Is Nothing Then
         On Error GoTo Lost
         CallPython = server.CallUDF("xlwings_addin.functions", functionName, (arguments))
@@ -33,7 +34,7 @@ Private Sub StartPython()
     Set server = Nothing
     If startFailure = "" Or Abs(Timer - failedAt) > SECONDS_BEFORE_RETRY Then
         On Error Resume Next
-        Set server = XLPy()
+        Set server = NewServer()
         startFailure = Err.Description
         failedAt = Timer
         On Error GoTo 0
@@ -41,6 +42,10 @@ Private Sub StartPython()
     If server Is Nothing Then Err.Raise 1000, "pricer", startFailure
     startFailure = ""
 End Sub
+
+Private Function NewServer() As Object
+    If Interpreter("INTERPRETER_WIN") <> "" Then Set NewServer = XLPy()
+End Function
 
 Public Sub StopPython()
     Set server = Nothing
@@ -50,9 +55,24 @@ Public Sub StopPython()
 End Sub
 
 ' Stands in for xlwings' RunPython, which would take its settings, and even its code, from the active workbook.
+' The interpreter is recorded as a word for the shell, and -P keeps the current folder off its import path.
 Public Sub RunPython(ByVal statement As String)
-    ExecuteMac statement, CStr(GetConfig("COMMAND_MAC")), "false"
+#If Mac Then
+    ExecuteMac statement, Interpreter("INTERPRETER_MAC") & " -P", "false"
+#End If
 End Sub
+
+' Stands in for xlwings' GetConfig, which would ask the active workbook and its folder before the user's own file.
+Public Function GetConfig(ByVal key As String, Optional ByVal fallback As String = "") As Variant
+    Dim setting As String
+    If GetConfigFromFile(GetConfigFilePath(), key, setting) Then GetConfig = setting Else GetConfig = fallback
+End Function
+
+' With none on record, xlwings would run whichever Python it found first.
+Private Function Interpreter(ByVal key As String) As String
+    If GetConfig(key) = "" Then Err.Raise 1000, "pricer", "No Python is on record: run pricer install."
+    Interpreter = GetConfig(key)
+End Function
 
 Public Function SamplesFolder() As String
     SamplesFolder = GetDirectory(GetConfigFilePath()) & "pricer-samples"

@@ -17,8 +17,9 @@ def source(file_name: str) -> str:
 
 
 def addin_modules() -> dict[str, str]:
-    """Our own modules of the add-in, by name. Those of xlwings join them when it is built."""
-    written = {name: source(f"{name}.bas") for name in ("PricerCore", "PricerPython", "PricerHost", "PricerMacros")}
+    """Our own modules of the add-in, by name. That of xlwings joins them when it is built."""
+    names = ("PricerCore", "PricerReasons", "PricerPython", "PricerHost", "PricerMacros")
+    written = {name: source(f"{name}.bas") for name in names}
     return {"PricerFunctions": wrappers_module(), "PricerTable": table_module(), **written}
 
 
@@ -27,9 +28,11 @@ def sample_modules() -> dict[str, str]:
     return {"PricerFunctions": wrappers_module(), **written}
 
 
-def add_modules(book: ExcelFile, modules: Mapping[str, str], kind: VBAModuleKind = VBAModuleKind.standard) -> None:
+def add_modules(book: ExcelFile, modules: Mapping[str, str]) -> None:
     for name, code in modules.items():
-        book.vba_project().add_module(name, "".join(f"{line}\r\n" for line in code.splitlines()), kind=kind)
+        book.vba_project().add_module(
+            name, "".join(f"{line}\r\n" for line in code.splitlines()), kind=VBAModuleKind.standard
+        )
 
 
 def sample_project(sheet_count: int) -> bytes:

@@ -1,7 +1,5 @@
 """The VBA modules that are generated from the function table."""
 
-from collections.abc import Iterable
-
 from xlwings_addin.about import describe
 from xlwings_addin.cells import ERROR_NUMBERS
 from xlwings_addin.table import CATEGORY, SPECS, Spec
@@ -17,7 +15,7 @@ def wrappers_module() -> str:
 def _wrapper(spec: Spec) -> str:
     names = [argument.name for argument in spec.arguments]
     # To VBA every argument is optional, so that Python can name the one that is missing.
-    parameters = _continued(f'Optional ByVal {name} As Variant = ""' for name in names)
+    parameters = ", ".join(f"Optional {name} As Variant" for name in names)
     return (
         f"' {spec.summary}\n"
         f"Public Function {spec.name}({parameters}) As Variant\n"
@@ -28,19 +26,18 @@ def _wrapper(spec: Spec) -> str:
 
 def table_module() -> str:
     """The texts of the Insert Function dialog, and the numbers of Excel's errors."""
-    lines = [f"{_HEADER}Option Private Module", "", "Public Sub DescribeFunctions()"]
+    # Each hint is written once, since a compiled procedure may not pass 64 kB.
+    texts = dict.fromkeys(describe(argument) for spec in SPECS.values() for argument in spec.arguments)
+    hints = {text: f"HINT_{number}" for number, text in enumerate(texts, 1)}
+    lines = [f"{_HEADER}Option Private Module", "", f"Private Const DIALOG_CATEGORY As String = {_quoted(CATEGORY)}"]
+    lines += [f"Private Const {name} As String = {_quoted(text)}" for text, name in hints.items()]
+    lines += ["", "Public Sub DescribeFunctions()"]
     for spec in SPECS.values():
-        texts = ", ".join(map(_quoted, (spec.name, CATEGORY, spec.summary)))
-        helps = _continued(_quoted(describe(argument)) for argument in spec.arguments)
-        lines.append(f"    Describe {texts}, Array({helps})")
+        names = ", ".join(hints[describe(argument)] for argument in spec.arguments)
+        lines.append(f"    Describe {_quoted(spec.name)}, DIALOG_CATEGORY, {_quoted(spec.summary)}, Array({names})")
     lines += ["End Sub", "", "Public Function NumberOfCode(ByVal code As String) As Long", "    Select Case code"]
     lines += [f"        Case {_quoted(code)}: NumberOfCode = {number}" for code, number in ERROR_NUMBERS.items()]
     return "\n".join([*lines, "    End Select", "End Function", ""])
-
-
-def _continued(items: Iterable[str]) -> str:
-    """One item a line, since VBA refuses a line of more than 1,023 characters."""
-    return ",".join(f" _\n        {item}" for item in items)
 
 
 def _quoted(text: str) -> str:
