@@ -1,0 +1,80 @@
+"""The limit of a European value as its expiry grows."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from pricer.contracts import Barrier
+from pricer.engines.european.formulas import cash, split
+from pricer.engines.powers import Piece, drift, growth, mean_drift, stationary_powers
+from pricer.engines.shapes import outline
+from pricer.market import Market
+from pricer.types import Floats, Number
+
+
+def price(contract: Any, market: Market) -> Floats:
+    pieces, x = outline(contract), np.log(market.spot)
+    if not isinstance(contract, Barrier):
+        return _claim(pieces, x, market)
+    if contract.knocks_out:
+        rebate = contract.rebate * hit_discount(contract, market)[0] if contract.rebate else 0.0
+        return _unless_hit(pieces, contract, market) + rebate
+    if not 0 < contract.barrier < math.inf:
+        return knock_in_rebate(contract, market)
+    near, beyond = split(pieces, contract)
+    return _claim(beyond, x, market) + _reflected(near, x, contract.barrier, market) + knock_in_rebate(contract, market)
+
+
+def hit_discount(contract: Barrier, market: Market) -> tuple[Floats, float]:
+    """E[exp(-rτ)] over the paths that ever hit the barrier. It is (S/H)^power; the power comes with it."""
+    power = stationary_powers(market)[contract.is_up]
+    if power.imag:
+        return np.full_like(market.spot, np.inf), 0.0
+    with np.errstate(over="ignore"):
+        return (market.spot / contract.barrier) ** power.real, power.real
+
+
+def knock_in_rebate(contract: Barrier, market: Market) -> Floats:
+    """The worth of a rebate that is paid ever later, on the paths that never knock in."""
+    return _unless_hit(cash(contract.rebate), contract, market)
+
+
+def always_grows(market: Market) -> bool:
+    """Whether every power of the spot outgrows its discount, so that any gain is worth more the later it comes."""
+    if market.rate >= 0 or market.div_yield >= 0:
+        return False
+    if market.jump_rate:
+        return bool(minimize_scalar(lambda power: growth(market, power), bounds=(-1e3, 1e3)).fun > 0)
+    return bool(stationary_powers(market)[0].imag)
+
+
+def _unless_hit(pieces: list[Piece], contract: Barrier, market: Market) -> Floats:
+    x, (near, _) = np.log(market.spot), split(pieces, contract)
+    free = _claim(near, x, market)
+    if np.isinf(free).any() or not 0 < contract.barrier < math.inf:
+        return free
+    return free - _reflected(near, x, contract.barrier, market)
+
+
+def _reflected(pieces: list[Piece], x: Floats, barrier: float, market: Market) -> Floats:
+    distance = math.log(barrier) - x
+    return _claim(pieces, x + 2 * distance, market, 2 * drift(market) / market.vol**2 * distance)
+
+
+def _claim(pieces: list[Piece], x: Floats, market: Market, log_weight: Number = 0.0) -> Floats:
+    """A power outlasts the years only if it is paid at the end of the line towards which it drifts."""
+    lasting = []
+    for low, high, terms in pieces:
+        for power, coefficient in terms.items():
+            heading = np.sign(mean_drift(market, power))
+            if share := ((low == 0) * (1 - heading) + (high == math.inf) * (1 + heading)) / 2:
+                lasting.append((growth(market, power), power, share * coefficient))
+    if not lasting:
+        unbounded = always_grows(market) and any(piece.terms for piece in pieces)
+        return np.full_like(x, np.inf if unbounded else 0.0)
+    fastest, _, coefficient = max(lasting)
+    if fastest:
+        return np.full_like(x, math.copysign(math.inf, coefficient) if fastest > 0 else 0.0)
+    return np.sum([size * np.exp(log_weight + power * x) for rate, power, size in lasting if rate == 0], axis=0)

@@ -1,0 +1,88 @@
+"""Contracts with no expiry. A perpetual's value is the limit of ever longer expiries, and may be infinite.
+
+Read in this order: `string`, `game`, `search`. Jumps have their own module, `merton`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pricer.contracts import Barrier, Payoff, Vanilla
+from pricer.engines.european import endless
+from pricer.engines.perpetual import merton
+from pricer.engines.perpetual.game import Game, Solution
+from pricer.engines.perpetual.search import solve_function, solve_pieces
+from pricer.engines.powers import pieces_of
+from pricer.engines.regions import Regions, live_range, name_edges
+from pricer.errors import InputError
+from pricer.market import Market
+from pricer.results import Boundaries, Request, Valuation
+from pricer.types import Floats
+
+_ERROR = 1e-12  # of the scale: what ties between stopping and waiting can leave
+_FUNCTION_BLUR = 1e-5  # in ln S: where a function is met smoothly, rounding leaves gaps this wide between stops
+
+
+def value(contract: Any, market: Market, request: Request) -> Valuation | None:
+    if contract.expiry < math.inf:
+        return None
+    _refuse_unsupported(contract, market)
+    with np.errstate(all="ignore"):
+        if market.jump_rate:
+            return merton.value(contract, market)
+        knocks_in = isinstance(contract, Barrier) and not contract.knocks_out
+        price, delta, gamma = _knock_in(contract, market) if knocks_in else _solve(contract, market).value(market.spot)
+    finite = np.where(np.isinf(price), np.nan, 1.0)  # an infinite price has no Greeks
+    error = _ERROR * np.maximum(np.abs(price), contract.scale)
+    return Valuation(price, delta * finite, gamma * finite, error=error * finite)
+
+
+def boundary(contract: Any, market: Market, times: Floats, request: Request) -> Boundaries | None:
+    if contract.expiry < math.inf:
+        return None
+    if np.isfinite(times).any():
+        raise InputError("times", "must be left out or infinite for a perpetual, whose time left never changes")
+    _refuse_unsupported(contract, market)
+    low, high = live_range(contract)
+    with np.errstate(all="ignore"):
+        if market.jump_rate:
+            regions = merton.regions(contract, market)
+        elif low < high:
+            regions = _solve(contract, market).regions(0.0 if pieces_of(contract) else _FUNCTION_BLUR)
+        else:
+            regions = Regions([], [])
+    return name_edges(contract, market, [regions] * len(times))
+
+
+def _refuse_unsupported(contract: Any, market: Market) -> None:
+    if market.dividends:
+        raise InputError("dividends", "are not supported for a perpetual; give a div_yield, or a finite expiry")
+    if market.jump_rate and not isinstance(contract, Vanilla):
+        raise InputError("jump_rate", "must be 0 for a perpetual other than a plain call or put")
+    if isinstance(contract, Barrier) and contract.window_start:
+        raise InputError("window_start", "must be 0 for a perpetual")
+
+
+def _solve(contract: Any, market: Market) -> Solution:
+    game, pieces = Game(contract, market), pieces_of(contract)
+    solution = solve_function(game) if pieces is None else solve_pieces(game, pieces)
+    if game.powers.frequency and isinstance(contract, Payoff) and contract.intrinsic(solution.spots).min() < 0:
+        raise InputError("payoff", "must not be negative for a perpetual when rate and yield are this far below zero")
+    return solution
+
+
+def _knock_in(contract: Barrier, market: Market) -> Floats:
+    """The plain perpetual at the barrier, discounted from the hit, and the rebate on the paths that never hit."""
+    spot, result = market.spot, np.zeros((3, len(market.spot)))
+    result[0] = endless.knock_in_rebate(contract, market)
+    if not 0 < contract.barrier < math.inf:
+        return result
+    plain = Vanilla(contract.option_type, contract.strike, math.inf)
+    at_hit = _solve(plain, market).value(np.array([contract.barrier]))[0, 0]
+    discount, power = endless.hit_discount(contract, market)
+    result[0] += at_hit * discount if 0 < at_hit < math.inf else at_hit
+    # Only at a zero rate does the rebate keep a finite worth: itself, less the same multiple of the discount.
+    varying = (at_hit - (contract.rebate if market.rate == 0 else 0.0)) * discount
+    result[1:] = power * varying / spot, power * (power - 1) * varying / spot / spot
+    return result

@@ -1,0 +1,134 @@
+"""Chooses the spots at which stopping is allowed, until they include every true boundary."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from pricer.contracts import Cancellable
+from pricer.engines.perpetual.game import Game, Solution
+from pricer.engines.perpetual.string import TIE, Powers, chord
+from pricer.engines.powers import Piece, Terms, cancellation_pieces, sign_changes, total, waiting_gain
+from pricer.engines.shapes import FAR_SPOT
+from pricer.errors import ConvergenceError
+from pricer.types import Floats
+
+_FAR = 550.0  # in ln(S^power): with any coefficient allowed, the payoff there is still finite
+_MAX_ROUNDS = 60  # convergence is quadratic, and seldom takes ten
+# Distances in ln S, as multiples of the length over which the steeper power grows e-fold.
+_SETTLED = 1e-9  # a boundary that moves less leaves an error of that size in delta, and of its square in price
+_SUPERSEDED = 1e-4  # an earlier guess this near a new one would only tie with it
+
+_SCAN = np.exp(np.union1d(np.linspace(-1, 1, 3_001) * math.log(FAR_SPOT), np.arange(-7.0, 14.0, 0.002) + 1e-4))
+_ZOOM = np.linspace(0.0, 1.0, 17)[1:-1]
+_ZOOMS = 12  # each narrows a step of the scan eightfold, to 1e-13 in all
+_NEAR_MISSES = 16
+
+
+class Arc(NamedTuple):
+    """An interval of ln S on which waiting loses for one side, who may therefore stop on it for `terms`."""
+
+    start: float
+    end: float
+    terms: Terms
+
+
+def solve_pieces(game: Game, pieces: list[Piece]) -> Solution:
+    """For sums of powers. Start from the kinks and the zeros of 𝓛G, and keep adding each stop's smooth fits."""
+    far = math.exp(_FAR / max([1.0, *(abs(power) for piece in pieces for power in piece.terms)]))
+    low, high = game.low or 1 / far, min(game.high, far)
+    arcs = list(_arcs(game, pieces, -1.0, low, high))
+    if isinstance(game.contract, Cancellable):
+        arcs += _arcs(game, cancellation_pieces(game.contract), 1.0, low, high)
+    levels = [low, high, math.sqrt(low) * math.sqrt(high), *(piece.low for piece in pieces)]
+    length = 1 / max(1.0, abs(game.powers.lower), abs(game.powers.upper))
+    fixed = np.unique([level for level in levels if low <= level <= high])
+    arc_ends = np.exp(np.unique([edge for arc in arcs for edge in arc[:2]]))
+    fixed = np.union1d(fixed, _apart(arc_ends, fixed, 1e-12))
+    guesses = np.empty(0)
+    for _ in range(_MAX_ROUNDS):
+        spots = np.union1d(fixed, guesses)
+        solution = Solution(game, spots[(spots > game.low) & (spots < game.high)])
+        replies = _apart(np.exp(sorted(_best_replies(solution, arcs))), fixed, _SETTLED * length)
+        if not _apart(replies, guesses, max(_SETTLED * length, 1e-14)).size:
+            return solution
+        guesses = np.union1d(replies, _apart(guesses, replies, _SUPERSEDED * length))
+    raise ConvergenceError("the search for the perpetual's boundaries did not settle")
+
+
+def solve_function(game: Game) -> Solution:
+    """For a user's function. Scan all spots, then close in on the edges of each wait and on the nearest misses."""
+    solution = Solution(game, _SCAN)
+    for _ in range(_ZOOMS):
+        spots, waits = solution.spots, ~solution.owners()[0]
+        edges = spots.searchsorted(solution.stops[1:-1][waits[1:] | waits[:-1]])
+        payoff, worth = game.contract.intrinsic(spots), solution.waiting(spots)[0]
+        shortfall = np.nan_to_num((worth - payoff) / (np.abs(worth) + np.abs(payoff)), nan=1.0)
+        dips = 1 + np.flatnonzero(
+            (shortfall[1:-1] < np.minimum(shortfall[:-2], shortfall[2:])) & (shortfall[1:-1] > TIE)
+        )
+        centres = np.append(edges, dips[np.argsort(shortfall[dips])[:_NEAR_MISSES]])
+        centres = centres[(centres > 0) & (centres < len(spots) - 1)]
+        finer = spots[centres - 1, None] + np.outer(spots[centres + 1] - spots[centres - 1], _ZOOM)
+        solution = Solution(game, np.union1d(spots, _apart(finer.ravel(), spots, 1e-14)))
+    return solution
+
+
+def _arcs(game: Game, pieces: list[Piece], sign: float, low: float, high: float) -> Iterator[Arc]:
+    """The intervals between two spots on which 𝓛 of the pieces has the given sign."""
+    for piece in pieces:
+        start, end, gain = max(piece.low, low), min(piece.high, high), waiting_gain(piece.terms, game.market)
+        edges = np.log([start, *sign_changes(gain, start, end), end]).tolist() if start < end else []
+        for left, right in pairwise(edges):
+            if sign * total(gain, math.exp((left + right) / 2)) > 0:
+                yield Arc(left, right, piece.terms)
+
+
+def _best_replies(solution: Solution, arcs: list[Arc]) -> Iterator[float]:
+    """From each stop, the tangent to every arc that reaches into a neighbouring gap."""
+    x, amounts, powers = solution.x.tolist(), solution.amounts.tolist(), solution.game.powers
+    for arc in arcs:
+        first, last = max(bisect_left(x, arc.start - 1e-12) - 1, 0), min(bisect_right(x, arc.end + 1e-12), len(x) - 1)
+        for stop in range(first, last + 1):
+            if math.isfinite(amounts[stop]) and not _lies_on(arc, x[stop], amounts[stop]):
+                for side in (-1.0, 1.0):
+                    yield from _tangent(powers, x[stop], amounts[stop], arc, side)
+
+
+def _lies_on(arc: Arc, x: float, amount: float) -> bool:
+    if not arc.start - 1e-12 <= x <= arc.end + 1e-12:
+        return False
+    parts = [size * math.exp(power * x) for power, size in arc.terms.items()]
+    return abs(sum(parts) - amount) <= 10 * TIE * max(map(abs, parts))
+
+
+def _tangent(powers: Powers, origin: float, amount: float, arc: Arc, side: float) -> Iterator[float]:
+    """The point of an arc, on one side of a stop, at which the chord from that stop has the arc's slope."""
+    reach = (1 - 1e-9) * math.pi / powers.frequency if powers.frequency else math.inf
+    if math.isinf(origin):
+        start, end = (arc.start, arc.end) if side * origin < 0 and reach == math.inf else (0.0, 0.0)
+    else:
+        near, far = origin + side * 4e-16 * max(abs(origin), 1.0), origin + side * reach
+        start, end = max(arc.start, min(near, far)), min(arc.end, max(near, far))
+
+    def misfit(x: float) -> float:
+        """The gap between the two slopes, scaled to lie between -1 and 1."""
+        parts = [(power, size * math.exp(power * x)) for power, size in arc.terms.items()]
+        paid, slope = sum(part for _, part in parts), sum(power * part for power, part in parts)
+        ends = (origin, amount, x, paid) if side > 0 else (x, paid, origin, amount)
+        gap = chord(powers, *ends, x)[1] - slope
+        return gap / (abs(gap) + abs(slope) + abs(paid)) if 0 < abs(gap) < math.inf else float(np.sign(gap))
+
+    if start < end and min(fits := (misfit(start), misfit(end))) < -10 * TIE and max(fits) > 10 * TIE:
+        yield brentq(misfit, start, end, xtol=1e-16, maxiter=300)
+
+
+def _apart(spots: Floats, others: Floats, distance: float) -> Floats:
+    """Those spots that are further than a relative distance from all the others, which are sorted."""
+    return spots[
+        others.searchsorted(spots * (1 - distance)) == others.searchsorted(spots * (1 + distance), side="right")
+    ]
