@@ -37,7 +37,8 @@ class Tile(NamedTuple):
 class Stage(NamedTuple):
     """A stretch of calendar time without events, solved on one mesh that moves at `velocity` in log-spot.
 
-    At the date `end`, the mesh covers `domain`, and is fine over `core`.
+    At the date `end`, the mesh covers `domain`, and is fine over `core` and around the `busy` log-spots. It
+    is finer still around `edges`, where a free boundary is to be located.
     """
 
     begin: float
@@ -45,6 +46,8 @@ class Stage(NamedTuple):
     domain: tuple[float, float]
     core: tuple[float, float]
     velocity: float = 0.0
+    busy: tuple[float, ...] = ()
+    edges: tuple[float, ...] = ()
 
 
 def drift(market: Market) -> float:
@@ -124,10 +127,10 @@ def stages(claim: Claim, market: Market, tile: Tile, dates: list[float]) -> list
     for begin, end in pairwise(dates):
         if amount := cash.get(begin):
             due = math.log(amount) - trend * begin
-            down, up = _margins(claim, market, begin)
+            down, up = margins(claim, market, begin)
             outer = [_less(outer[0], due + down), max(_less(outer[1], due - up), tile.high - _FAR)]
             inner = [max(_less(edge, due), tile.low - 3 * _LONGEST_LENGTH) for edge in inner]
-        down, up = _margins(claim, market, end)
+        down, up = margins(claim, market, end)
         window = (outer[0] - down, outer[1] + up)
         for start, stop, velocity in _frames(claim, market, tile, window, begin, end):
             moves = (trend * stop, trend * stop) if velocity else sorted((trend * start, trend * stop))
@@ -136,7 +139,7 @@ def stages(claim: Claim, market: Market, tile: Tile, dates: list[float]) -> list
     return found[::-1]
 
 
-def _margins(claim: Claim, market: Market, years: float) -> tuple[float, float]:
+def margins(claim: Claim, market: Market, years: float) -> tuple[float, float]:
     return reach(market, years, claim.powers[0], -1), reach(market, years, claim.powers[1], 1)
 
 

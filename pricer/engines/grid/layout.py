@@ -20,6 +20,7 @@ CELL = 0.1  # as a share of the local length
 _CORE_WIDENING = 0.4
 _CORNER_WIDENING = 1.5
 _CORNER_LENGTH = 0.1  # of the distance that diffusion covers in the stage
+_EDGE_LENGTH, _EDGE_WIDENING = 2e-3, 1.0
 _SHORTEST = 1e-8
 _LONGEST = 3.0
 _SAME_SPOT = 1e-9
@@ -107,6 +108,8 @@ def _zones(
     # Against a drift, the value leaves a barrier or an obstacle in a layer vol²/drift thick.
     sharp = min(market.vol * math.sqrt(years), length, 2 * market.vol**2 / push if push else math.inf)
     sharp = max(_CORNER_LENGTH * sharp, 1e-5 * length, _SHORTEST)
+    zones += [(x, x, length, _CORE_WIDENING) for x in stage.busy]
+    zones += [(x, x, min(sharp, _EDGE_LENGTH), _EDGE_WIDENING) for x in stage.edges]
     logs = [-math.inf, *map(math.log, corners), math.inf]
     for before, x, after in zip(logs, logs[1:], logs[2:], strict=False):
         zones.append((x, x, min(sharp, (x - before) / CELL / 2, (after - x) / CELL / 2), _CORNER_WIDENING))

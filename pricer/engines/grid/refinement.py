@@ -19,7 +19,7 @@ RATIO = 1.6  # of one resolution to the one before
 _ERROR_PER_CHANGE = 1 / (RATIO**2 - 1)
 _FIRST_RESOLUTION = {False: 0.8, True: 1.3}  # by high accuracy
 _AMPLE_WORK = 3e6  # nodes times steps: from here on, the tolerance outside the desk range will do
-_MAX_WORK = 4e7
+MAX_WORK = 4e7
 
 
 class Solution(NamedTuple):
@@ -47,12 +47,12 @@ def solve_tile(claim: Claim, market: Market, tile: cone.Tile, high_accuracy: boo
     while True:
         resolution *= RATIO
         fine, layouts = solve_once(problem, resolution)
-        work = sum(len(layout.spots) * len(layout.times) for layout in layouts) * (1 + 9 * bool(market.jump_rate))
+        work = work_of(layouts, market)
         if work > _AMPLE_WORK and not in_desk_range(claim, market):
-            tolerance = OUTSIDE_DESK_RANGE / (1 if work * RATIO**2 > _MAX_WORK else 3)
+            tolerance = OUTSIDE_DESK_RANGE / (1 if work * RATIO**2 > MAX_WORK else 3)
         solution = Solution(problem, layouts, fine, coarse, tolerance, problem.scale)
         probes = coarse.knots[(coarse.knots >= math.exp(tile.low)) & (coarse.knots <= math.exp(tile.high))]
-        if solution.is_accurate(probes).all() or work * RATIO**2 > _MAX_WORK:
+        if solution.is_accurate(probes).all() or work * RATIO**2 > MAX_WORK:
             return solution
         coarse = fine
 
@@ -60,11 +60,13 @@ def solve_tile(claim: Claim, market: Market, tile: cone.Tile, high_accuracy: boo
 def solve_once(
     problem: Problem, resolution: float, layouts: list[Layout] | None = None
 ) -> tuple[Profile, list[Layout]]:
-    used = []
-    for solved in problem.roll_back(resolution, layouts):
-        used.append(solved.layout)
-    assert solved.profile is not None  # a live spot lies on the last mesh
-    return solved.profile, used
+    today = problem.solve(resolution, layouts)
+    assert today.profile is not None  # a live spot lies on the last mesh
+    return today.profile, today.layouts
+
+
+def work_of(layouts: list[Layout], market: Market) -> float:
+    return sum(len(layout.spots) * len(layout.times) for layout in layouts) * (1 + 9 * bool(market.jump_rate))
 
 
 def in_desk_range(claim: Claim, market: Market) -> bool:

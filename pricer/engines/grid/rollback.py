@@ -5,7 +5,6 @@ corners that a dividend or the opening of a barrier's window has just made.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,7 +23,7 @@ from pricer.market import Market
 from pricer.types import Floats
 
 _NO_DIFFUSION = 1e-30
-_TIE = 1e-9  # of the scale: going on and stopping are then too close for their crossing to be a corner
+TIE = 1e-9  # of the scale: going on and stopping are then too close for their crossing to be a corner
 _MAX_STAGE_WORK = 4e7  # nodes times steps
 
 
@@ -36,14 +35,12 @@ class State(NamedTuple):
     marks: list[Mark]
 
 
-class Solved(NamedTuple):
-    """One stage. `profile` is None if all of its mesh lies beyond the barrier."""
+class Today(NamedTuple):
+    """`value` holds at any spot, and `profile` at live ones: it is None if the whole mesh lies beyond the barrier."""
 
-    stage: cone.Stage
-    layout: Layout
-    start: Curve
-    trace: Trace | None
+    value: Curve
     profile: Profile | None
+    layouts: list[Layout]
 
 
 @dataclass(frozen=True)
@@ -56,9 +53,9 @@ class Problem:
     length: float
     scale: float
 
-    def roll_back(self, resolution: float, layouts: list[Layout] | None = None, keep: bool = False) -> Iterator[Solved]:
-        """Solve each stage, on new layouts or on given ones. With `keep`, traces hold every time step."""
-        state, cash = self._at_expiry(), dict(self.market.dividends)
+    def solve(self, resolution: float, layouts: list[Layout] | None = None) -> Today:
+        """Solve each stage, on new layouts or on given ones."""
+        state, cash, used = self.at_expiry(), dict(self.market.dividends), []
         for index, stage in enumerate(self.stages):
             if stage.end in cash:
                 state = self._before_dividend(state, stage.end, cash[stage.end])
@@ -71,10 +68,11 @@ class Problem:
                     layout = lay_out(self.claim, self.market, stage, self.length, state.marks, resolution)
             if len(layout.spots) * len(layout.times) > _MAX_STAGE_WORK:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
-            solved, state = self._solve(state, stage, layout, keep)
-            yield solved
+            profile, state = self._solve(state, stage, layout)
+            used.append(layout)
+        return Today(state.value, profile, used)
 
-    def _at_expiry(self) -> State:
+    def at_expiry(self) -> State:
         claim, marks = self.claim, [Mark(level) for level in self.claim.levels]
         if claim.barrier is None:
             return State(claim.payoff, None, marks)
@@ -112,7 +110,7 @@ class Problem:
         going_on = state.plain if claim.knocks_in else state.value
         if not (claim.american and (pays or opens)) or going_on is None:
             return []
-        spots, noise = layout.spots[layout.first + 1 : layout.last], _TIE * self.scale
+        spots, noise = layout.spots[layout.first + 1 : layout.last], TIE * self.scale
         found = sign_changes(lambda spots: going_on(spots) - claim.floor(spots), spots, noise).tolist()
         if claim.has_ceiling:
             found += sign_changes(lambda spots: going_on(spots) - claim.ceiling(spots), spots, noise).tolist()
@@ -123,9 +121,9 @@ class Problem:
 
     def _steps(self, curve: Curve, spot: float) -> bool:
         below, above = curve(np.array([spot * (1 - NUDGE), spot * (1 + NUDGE)]))
-        return abs(above - below) > _TIE * max(self.scale, abs(above))
+        return abs(above - below) > TIE * max(self.scale, abs(above))
 
-    def _solve(self, state: State, stage: cone.Stage, layout: Layout, keep: bool) -> tuple[Solved, State]:
+    def _solve(self, state: State, stage: cone.Stage, layout: Layout) -> tuple[Profile | None, State]:
         claim, watched = self.claim, self.claim.is_watched(stage.begin)
         plain = plain_trace = None
         if claim.knocks_in and watched:
@@ -133,15 +131,14 @@ class Problem:
             plain_trace, plain = self._march(state.plain, stage, layout, True, None, True)
         layout_alive = self._alive(stage, layout) if watched else layout
         if layout_alive is None:
-            trace, profile = None, None
+            profile = None
         else:
-            trace, profile = self._march(state.value, stage, layout_alive, not claim.knocks_in, plain_trace, keep)
+            _, profile = self._march(state.value, stage, layout_alive, not claim.knocks_in, plain_trace, False)
         marks = self._aged(state.marks, stage, profile)
-        solved = Solved(stage, layout, state.value, trace, profile)
         if watched:
-            return solved, self._watching(profile or state.value, plain, stage.begin, marks)
+            return profile, self._watching(profile or state.value, plain, stage.begin, marks)
         assert profile is not None
-        return solved, State(profile, None, marks)
+        return profile, State(profile, None, marks)
 
     def _alive(self, stage: cone.Stage, layout: Layout) -> Layout | None:
         """The layout with its solved nodes cut back to the barrier."""

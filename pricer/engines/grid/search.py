@@ -6,12 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from pricer.errors import InputError
-from pricer.types import Floats
+from pricer.types import Floats, Mask
 
 Curve: TypeAlias = Callable[[Floats], Floats]
 
 _PARTS = 8  # into which an interval is cut, and with as many cells it is sampled
 _FRACTIONS = np.linspace(0, 1, _PARTS + 1)
+_EXACT_PASSES = 10  # narrow an interval a billionfold
 _FIRST_INTERVALS = 509  # a prime, so that round numbers do not fall between two intervals
 _ROUGH = 1e-11  # a sixth difference, as a share of the local size, that rounding cannot explain
 _SHARP = 1e-6  # an interval that is still rough at this width in log-spot holds a corner
@@ -37,6 +38,20 @@ def sign_changes(function: Curve, points: Floats, noise: float, passes: int = 2)
         left, right = trials[rows, part - 1], trials[rows, part]
         at_left, at_right = found[rows, part - 1], found[rows, part]
     return left + (right - left) * at_left / (at_left - at_right)
+
+
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """The first and the last index of each stretch of true values."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(changes[::2].tolist(), (changes[1::2] - 1).tolist(), strict=True))
+
+
+def spans_where(holds: Callable[[Floats], Mask], points: Floats) -> list[tuple[float, float]]:
+    """The intervals in which a condition holds, as far as they contain one of the rising `points`."""
+    mask = holds(points)
+    changes = sign_changes(lambda points: holds(points) - 0.5, points, 0.0, passes=_EXACT_PASSES)
+    edges = [*points[:1][mask[:1]].tolist(), *changes.tolist(), *points[-1:][mask[-1:]].tolist()]
+    return list(zip(edges[::2], edges[1::2], strict=True))
 
 
 def find_corners(payoff: Curve, low: float, high: float) -> Floats:
@@ -65,5 +80,5 @@ def find_corners(payoff: Curve, low: float, high: float) -> Floats:
     return np.exp(np.sort(np.concatenate([np.empty(0), *corners])))
 
 
-def _is_rough(values: Floats, noise: Floats) -> np.ndarray:
+def _is_rough(values: Floats, noise: Floats) -> Mask:
     return np.abs(np.diff(values, 6, axis=1)).max(axis=1) > noise

@@ -18,6 +18,7 @@ from pricer.results import DELTA, ERROR, GAMMA, PRICE, RHO, ROWS, THETA, VEGA, R
 from pricer.types import Floats
 
 _CACHED_TILES = 64
+_INSTANT = 1e-14  # of the life
 _BUMP = 2e-3  # of the change that moves the spot by one deviation
 _ROUNDING = 1e-13  # of the price or the scale
 
@@ -25,7 +26,9 @@ _ROUNDING = 1e-13  # of the price or the scale
 def value_rows(claim: Claim, market: Market, request: Request) -> Floats:
     """The `ROWS` of each spot. The price is NaN where no grid was fine enough, as are outputs not asked for."""
     rows = np.full((len(ROWS), len(market.spot)), np.nan)
-    terms = replace(market, spot=0.0)
+    # A dividend due today gets a stage of its own like any other, in which the holder may still exercise.
+    instant = _INSTANT * claim.contract.expiry
+    terms = replace(market, spot=0.0, dividends=tuple((date or instant, cash) for date, cash in market.dividends))
     # A user's function may answer differently the next time, so its solutions are not kept.
     solve = solve_tile if claim.is_function else _solve_tile_once
     for tile, indices in cone.tiles(claim, market):
@@ -82,10 +85,8 @@ def _sensitivity(solution: Solution, name: str, spots: Floats, price: Floats) ->
         return _price(problem.claim, solve_once(changed, 0.0, solution.layouts)[0], spots)
 
     # Rates change regime at zero and vols end there, so a bump never crosses it.
-    if abs(level) > abs(step):
-        change = bumped(step) - bumped(-step)
-    else:
-        change = 4 * bumped(step) - 3 * price - bumped(2 * step)
+    central = abs(level) > abs(step)
+    change = bumped(step) - bumped(-step) if central else 4 * bumped(step) - 3 * price - bumped(2 * step)
     return _denoised(change, _ROUNDING * np.maximum(np.abs(price), solution.scale)) / (2 * step) + 0.0
 
 

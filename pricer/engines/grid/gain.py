@@ -1,0 +1,54 @@
+"""𝓛G: how fast an amount G(S) gains in value, after discounting, for one who waits an instant before taking it.
+
+The holder can only want to exercise where it is negative, and the writer to cancel where it is positive.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from pricer.engines.grid import cone
+from pricer.engines.grid.claim import Claim
+from pricer.engines.grid.search import Curve
+from pricer.market import Market
+from pricer.types import Floats
+
+STEP = 3e-5  # of the spot. Within it a corner counts as a very strong bend
+_ROUNDING = 2e-15
+_TAIL = 8.0  # deviations of ln Y
+_MAX_SPLITS = 16  # the corners of a long table are too mild to need a panel each
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+
+
+def waiting_gain(amount: Curve, claim: Claim, market: Market, spots: Floats) -> Floats:
+    """Exactly zero where it cannot be told from rounding."""
+    below, here, above = amount(spots * (1 - STEP)), amount(spots), amount(spots * (1 + STEP))
+    slope, bend = (above - below) / (2 * STEP), above - 2 * here + below
+    noise = _ROUNDING * (np.abs(here) + np.abs(slope))
+    bend = np.where(np.abs(bend) > noise, bend / STEP**2, 0.0)
+    diffusion = market.vol**2 / 2
+    carry = cone.drift(market) + diffusion
+    gain = diffusion * bend + carry * slope - market.rate * here
+    if market.jump_rate:
+        gain += market.jump_rate * (_mean_after_jump(amount, claim, market, spots) - here)
+    noise = noise / STEP * (abs(carry) + abs(market.rate) + market.jump_rate)
+    return np.where(np.abs(gain) > noise, gain, 0.0)
+
+
+def _mean_after_jump(amount: Curve, claim: Claim, market: Market, spots: Floats) -> Floats:
+    def landing(spots: Floats) -> Floats:
+        if claim.is_watched(0.0):
+            return np.where(claim.is_hit(spots), claim.rebate(claim.contract.expiry), amount(spots))
+        return amount(spots)
+
+    centres, deviation = np.log(spots) + market.jump_mean, market.jump_vol
+    if not deviation:
+        return landing(np.exp(centres))
+    tail, total = _TAIL + abs(claim.power) * deviation, np.zeros(len(spots))
+    splits = np.log(sorted(claim.levels))[:: 1 + len(claim.levels) // _MAX_SPLITS]
+    for ends in pairwise([-math.inf, *splits, math.inf]):
+        low, high = (np.clip((end - centres) / deviation, -tail, tail)[:, None] for end in ends)
+        z = (low + high) / 2 + (high - low) / 2 * _POINTS
+        total += (landing(np.exp(centres[:, None] + deviation * z)) * np.exp(-z * z / 2) * (high - low) / 2) @ _WEIGHTS
+    return total / math.sqrt(2 * math.pi)
