@@ -1,0 +1,118 @@
+"""A request and a book's layout put together: all that is needed to price any slice of its rows, on any machine."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pricer.book.columns import read_columns
+from pricer.book.names import Source
+from pricer.book.notation import Notation
+from pricer.book.request import SHIFTS, BookRequest
+from pricer.book.rows import Rows
+from pricer.checks import RANGES
+from pricer.errors import PricerError
+from pricer.market import Market
+from pricer.results import OUTPUTS
+from pricer.types import Floats
+from pricer.verbs import evaluate
+
+STATUS, OK, EMPTY = "status", "ok", "empty row"
+CLASH_PREFIX = "pricer_"
+POSITIONS = {name: f"position_{'value' if name == 'price' else name}" for name in OUTPUTS}
+
+# Result rows in a slice. The largest keeps memory flat; the smallest still hides the few milliseconds that a slice
+# costs; and between them a hundred slices move the progress bar.
+LARGEST_SLICE, _SMALLEST_SLICE, _SLICES = 20_000, 2_000, 100
+
+
+class Priced(NamedTuple):
+    """A result row for each row and scenario, scenarios varying fastest. `errors` holds a PricerError or None."""
+
+    results: pd.DataFrame
+    errors: np.ndarray
+
+
+@dataclass(frozen=True)
+class Plan:
+    request: BookRequest
+    sources: dict[str, Source]
+    notation: Notation
+
+    @property
+    def has_positions(self) -> bool:
+        return "quantity" in self.sources or "multiplier" in self.sources
+
+    @property
+    def result_names(self) -> list[str]:
+        positions = [POSITIONS[name] for name in self.request.outputs] if self.has_positions else []
+        return [*(() if self.request.scenarios is None else SHIFTS), *self.request.outputs, *positions, STATUS]
+
+    def slices(self, count: int, whole_book: int) -> Iterator[slice]:
+        """Steps through `count` rows of a book of `whole_book` rows."""
+        repeats = self.request.repeats
+        step = max(min(max(whole_book * repeats // _SLICES, _SMALLEST_SLICE), LARGEST_SLICE) // repeats, 1)
+        return (slice(start, start + step) for start in range(0, count, step))
+
+    def price(self, frame: pd.DataFrame, faults: dict[int, PricerError] | None = None) -> Priced:
+        """Value each row. `faults` holds, by position, the errors of rows that are already known to be bad."""
+        request = self.request
+        scenarios = np.zeros((1, 2)) if request.scenarios is None else request.scenarios
+        rows = Rows(read_columns(frame, self.sources, self.notation), request.valuation_date, faults or {})
+        values, errors = self._value(rows, scenarios)
+        empty = ~rows["contract"].filled
+        empty[empty] = _is_empty(frame[empty])
+        errors[empty] = None
+        status = np.repeat(np.where(empty, EMPTY, OK).astype(object), len(scenarios))
+        errors = errors.ravel()
+        failed = pd.notna(errors)
+        status[failed] = [error.reason for error in errors[failed]]
+        shifts = [] if request.scenarios is None else np.tile(scenarios, (len(frame), 1)).T
+        numbers = [*shifts, *(part.ravel() for part in (*values, *self._positions(values, rows.sizes)))]
+        results = pd.DataFrame(dict(zip(self.result_names, [*numbers, pd.Series(status, dtype=str)], strict=True)))
+        return Priced(results, errors)
+
+    def _value(self, rows: Rows, scenarios: Floats) -> tuple[Floats, np.ndarray]:
+        """Values by output, row and scenario, and errors by row and scenario."""
+        request = self.request
+        values = np.full((len(request.outputs), len(rows.sound), len(scenarios)), np.nan)
+        errors = np.full(values.shape[1:], None, dtype=object)
+        for group in rows.groups():
+            market, method = _shifted(group.market, scenarios), group.method or request.method
+            outcome = evaluate(group.contract, market, request.outputs, method=method, accuracy=request.accuracy)
+            values[:, group.rows] = np.reshape(outcome.values, (-1, *outcome.shape))
+            for place, error in outcome.errors.items():
+                errors[group.rows[place // len(scenarios)], place % len(scenarios)] = error
+        errors[~rows.sound] = rows.errors[~rows.sound, None]
+        return values, errors
+
+    def _positions(self, values: Floats, sizes: Floats) -> Iterator[Floats]:
+        if self.has_positions:
+            for name, each in zip(self.request.outputs, values, strict=True):
+                # Errors do not cancel between long and short, and none of an infinite price is worth nothing.
+                size = np.abs(sizes[:, None]) if name == "error" else sizes[:, None]
+                yield np.where((size == 0) & np.isinf(each), 0.0, each) * size + 0.0
+
+
+def _shifted(market: Market, scenarios: Floats) -> Market:
+    """Rows against scenarios. A spot or vol that is refused as it stands is not shifted into range."""
+    spot_shifts, vol_shifts = scenarios.T
+    spot = market.spot * (1 + spot_shifts * RANGES["spot"].holds(market.spot))
+    vol = market.vol + vol_shifts * RANGES["vol"].holds(market.vol)
+    return replace(market, spot=spot, vol=vol)
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _is_empty(frame: pd.DataFrame) -> np.ndarray:
+    blank = np.frompyfunc(is_blank, 1, 1)(frame.to_numpy(dtype=object)).astype(bool)
+    return (blank | frame.isna().to_numpy(dtype=bool)).all(axis=1)
+
+
+def free_name(name: str, taken: Collection[object]) -> str:
+    """A result's name, changed if a column of the user's has it."""
+    return free_name(CLASH_PREFIX + name, taken) if name in taken else name

@@ -1,0 +1,146 @@
+"""Results written a chunk at a time, to a draft that takes the output's place only when it is whole."""
+
+import csv
+import errno
+import math
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime, time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from pricer.errors import InputError
+
+SUFFIXES = (".csv", ".xlsx")
+SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+
+_RISKY_STARTS = frozenset("=+-@ \t\r\n＝＋－＠")
+_FORMULA = re.compile(r"\s*(?![-+][\d.,'\s]*(?:[eE][-+]?\d+)?%?\s*\Z)[-=+@＝＋－＠]")
+_DATE_FORMATS = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss"}
+_NARROWEST_COLUMN, _WIDEST_COLUMN = 12, 40
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """A file to write, in a scratch folder beside `path`, so that moving it there is one step."""
+    target = path.resolve()
+    if not target.parent.is_dir():
+        raise InputError("output", f"{path} is in a folder that does not exist")
+    if target.exists():
+        if not target.is_file():
+            raise InputError("output", f"{path} is not a file")
+        target.open("ab").close()  # fails now, and not after the pricing, if Excel has it open
+    if not os.access(target.parent, os.W_OK):
+        raise OSError(errno.EROFS, "cannot be written to", str(target.parent))
+    with TemporaryDirectory(prefix=".pricer-", dir=target.parent) as folder:
+        draft = Path(folder) / f"draft{path.suffix}"
+        yield draft
+        # A copy is made beside the target because, on Windows, a file keeps the private rights of its scratch folder.
+        whole = Path(f"{folder}.part")
+        try:
+            with draft.open("rb") as source, whole.open("xb") as copy:
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+            if target.exists():
+                shutil.copymode(target, whole)
+            whole.replace(target)
+        finally:
+            whole.unlink(missing_ok=True)
+
+
+def _columns(frame: pd.DataFrame) -> Iterator[list[Any]]:
+    """Plain Python values, with None for a missing one."""
+    for _, column in frame.items():
+        yield column.to_numpy(dtype=object, na_value=None).tolist()
+
+
+def write_csv(path: Path, headers: Sequence[object], chunks: Iterable[pd.DataFrame], *, is_ascii: bool = True) -> None:
+    """UTF-8 with commas and decimal points. Excel reads more than ASCII as UTF-8 only after a byte-order mark."""
+    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", errors="replace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(_as_text(headers))
+        for chunk in chunks:
+            writer.writerows(zip(*map(_as_text, _columns(chunk)), strict=True))
+
+
+def _as_text(cells: Sequence[Any]) -> list[Any]:
+    """With an apostrophe before text that a spreadsheet would run as a formula. A signed number is left alone."""
+    return [
+        "'" + cell if type(cell) is str and cell[:1] in _RISKY_STARTS and _FORMULA.match(cell) else cell
+        for cell in cells
+    ]
+
+
+class Workbook:
+    """An .xlsx file that holds one row in memory at a time."""
+
+    def __init__(self, path: Path) -> None:
+        options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True, "remove_timezone": True}
+        self._book = xlsxwriter.Workbook(path, options)
+        self._bold = self._book.add_format({"bold": True})
+        self._formats = {kind: self._book.add_format({"num_format": form}) for kind, form in _DATE_FORMATS.items()}
+
+    def __enter__(self) -> "Workbook":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is not None:
+            for sheet in self._book.worksheets():  # Windows cannot delete their scratch files while they are open
+                sheet._opt_close()
+            return
+        try:
+            self._book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None
+
+    def add_sheet(self, name: str, headers: Sequence[object], chunks: Iterable[pd.DataFrame]) -> None:
+        sheet = self._book.add_worksheet(name)
+        sheet.freeze_panes(1, 0)
+        for column, header in enumerate(headers):
+            sheet.set_column(column, column, min(max(len(str(header)) + 3, _NARROWEST_COLUMN), _WIDEST_COLUMN))
+        sheet.set_row(0, None, self._bold)
+        self._write_row(sheet, 0, headers)
+        last = 0
+        for chunk in chunks:
+            for cells in zip(*_columns(chunk), strict=True):
+                last += 1
+                self._write_row(sheet, last, cells)
+        sheet.autofilter(0, 0, last, len(headers) - 1)
+
+    def _write_row(self, sheet: Any, row: int, cells: Sequence[Any]) -> None:
+        """By type, since XlsxWriter's own `write` makes formulas and links of text."""
+        for column, cell in enumerate(cells):
+            kind = type(cell)
+            if kind in (float, int) and math.isfinite(cell):
+                sheet.write_number(row, column, cell)
+            elif kind is bool:
+                sheet.write_boolean(row, column, cell)
+            elif kind in self._formats:
+                sheet.write_datetime(row, column, cell, self._formats[kind])
+            elif cell is not None and cell != "":
+                _write_text(sheet, row, column, str(cell))
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str) -> None:
+    if len(text) > CELL_CHARACTERS:
+        problem = (
+            f"cannot hold the {len(text):,} characters of a cell in row {row + 1} (the limit is {CELL_CHARACTERS:,})"
+        )
+        raise InputError("output", f"{problem}; write a .csv file")
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+    else:
+        sheet.write_string(row, column, text)
