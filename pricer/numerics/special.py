@@ -7,8 +7,7 @@ from pricer.numerics.lanes import Lanes, as_exponent, if_less
 
 NORMAL_DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)
 
-_LOG2_E = 1 / math.log(2)
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples of the first are exact
+_LN2, _LOG2_E = math.log(2), 1 / math.log(2)
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to a whole number, and leaves that as a biased exponent
 _NEGLIGIBLE, _HUGE = -600.0, 700.0  # results stay clear of subnormal numbers, which are slow, and of infinity
 
@@ -38,7 +37,7 @@ def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
     bounded = if_less(_HUGE, x, _HUGE, if_less(x, _NEGLIGIBLE, _NEGLIGIBLE, x))
     rounded = bounded * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
-    rest = bounded - k * _LN2_HIGH - k * _LN2_LOW
+    rest = bounded - k * _LN2
     power = if_less(x, _NEGLIGIBLE, 0.0, as_exponent(rounded))
     return power, rest * _octic(rest, _E, _E[8] + _E[9] * rest + _E[10] * (rest * rest))
 

@@ -1,6 +1,6 @@
 """Boundary collocation: the price as European value + rebate + early-exercise premium, over a spectral boundary.
 
-Read in this order: `problem`, `mesh`, `surface`, `newton`, `solver`, `rows`. This module hands them batches.
+Read in this order: `problem`, `mesh`, `surface`, `newton`, `resolution`, `solver`, `rows`.
 """
 
 import math
@@ -34,6 +34,7 @@ _TOLERANCE = {False: 1e-7, True: 1e-9}  # by high accuracy
 _PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
 _BOUNDARY_PRECISION = 1e-7
 _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its life; shorter times get their own
+_BOUNDARY_DEVIATION = 1e-3  # of the shortest life solved: nearer to expiry, its error is already below 1e-6
 
 _ROWS_PER_THREAD = 500  # fewer do not repay the thread's start
 _CHUNKS_PER_THREAD = 8
@@ -74,7 +75,8 @@ def boundary(batch: Batch, times: Floats, request: Request) -> Boundaries | None
     contract = batch.contract
     # Any spot that has not hit the barrier will do.
     batch = batch.changed("spot", contract.strike if batch.kind is Barrier else 1.0)
-    shortest = (10 * problem.LEAST_DEVIATION / batch["vol"][0]) ** 2 if batch["vol"][0] else math.inf
+    vol, expiry = batch["vol"][0], batch["expiry"][0]
+    shortest = (_BOUNDARY_DEVIATION / vol) ** 2 if vol * math.sqrt(expiry) > _BOUNDARY_DEVIATION else expiry
     levels = np.full((2, len(times)), np.nan)
     pending = np.ones(len(times), dtype=bool)
     while pending.any():

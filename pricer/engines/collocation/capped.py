@@ -1,11 +1,13 @@
 """A capped option, as the plain American less what the cap takes away.
 
-The holder exercises at the plain boundary or at the cap, whichever comes first (Zaevski, theorems 5.1 and 5.3). Reaching
-the cap with τ left forfeits the plain option's time value there, so that loss is valued like a rebate. It is zero while
-the plain boundary lies short of the cap, which covers all three regimes.
+The holder exercises at the plain boundary or at the cap, whichever comes first (Zaevski, theorems 5.1 and 5.3).
+Reaching the cap with τ left forfeits the plain option's time value there, so that loss is valued like a rebate. It is
+zero while the plain boundary lies short of the cap, which covers all three regimes.
 """
 
 import math
+
+import numpy as np
 
 from pricer.engines.collocation.mesh import position_at
 from pricer.engines.collocation.problem import EXPIRY, SIGMA, SIGN, A, payoff
@@ -56,8 +58,9 @@ def _lay_losses(surface: Surface, curve: Floats, index: int) -> None:
     """One more block of lags, each with its weight times the loss then less the loss now."""
     key = surface.problem.key
     gap, weight = rung(surface.spacing, index)
-    store(surface.cap_lag, index * WIDTH, surface.cap_horizon * gap)
-    store(surface.cap_loss, index * WIDTH, surface.cap_horizon * weight)
+    # The ladder is laid in the root of the time left, as the boundary's own is.
+    store(surface.cap_lag, index * WIDTH, surface.cap_horizon * gap * (2 - gap))
+    store(surface.cap_loss, index * WIDTH, surface.cap_horizon * weight * 2 * (1 - gap))
     for point in range(max(index * WIDTH, 1), (index + 1) * WIDTH):
         stand_at(surface, position_at(surface.clock, key[EXPIRY] - surface.cap_lag[point]))
         surface.cap_loss[point] *= _time_value(surface, curve, math.log(key[A])) - surface.cap_loss_now
@@ -99,5 +102,5 @@ def capped_value(surface: Surface, curve: Floats, x: float) -> Jet:
 def capped_european(surface: Surface, curve: Floats, x: float) -> float:
     """A spread: the option at the strike less the option at the cap, which is the first one scaled."""
     cap = surface.problem.key[A]
-    at_cap = holding_value(surface, curve, x - math.log(cap), math.inf, False)[0]
-    return holding_value(surface, curve, x, math.inf, False)[0] - cap * at_cap
+    at_cap = holding_value(surface, curve, x - math.log(cap), np.int64(0))[0]
+    return holding_value(surface, curve, x, np.int64(0))[0] - cap * at_cap

@@ -16,13 +16,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricer.engines.collocation.problem import EXPIRY, SIGMA, Problem, R
+from pricer.engines.collocation.problem import SIGMA, Problem, R
 from pricer.numerics.jit import inline
 from pricer.numerics.lanes import WIDTH, Lanes, if_less, load, spread, sqrt, store
 from pricer.numerics.special import NORMAL_DENSITY_AT_0, exp, expm1, weighted_cdf
 
 Block: TypeAlias = Any
 Clock: TypeAlias = Any
+Viewpoint: TypeAlias = tuple[float, float, float, float, float]
 
 BLOCK = np.dtype(
     [
@@ -30,15 +31,11 @@ BLOCK = np.dtype(
         ("weight", "f8", WIDTH),  # ds, which is 0 at the European point alone
         ("deviation", "f8", WIDTH),  # σ√s
         ("steepness", "f8", WIDTH),  # 1/(σ√s)
+        ("carry", "f8", 3 * WIDTH),  # e^(-λₖs)
         ("level", "f8", 2 * WIDTH),  # b(τ - s) of each leg
     ]
 )
 CLOCK = np.dtype([("warp", "f8"), ("unit", "f8")])  # τ = unit·sinh²(warp·z)
-
-
-@inline
-def set_clock(clock: Clock, problem: Problem, warp: float) -> None:
-    clock.warp, clock.unit = warp, problem.key[EXPIRY] / math.sinh(warp) ** 2
 
 
 @inline
@@ -50,7 +47,8 @@ def position_at(clock: Clock, time_left: float) -> float:
 def place(block: Block, problem: Problem, clock: Clock, position: float, gap: Lanes, gap_weight: Lanes) -> None:
     """Set the points that lie `gap` below a position, keeping the digits of even the shortest lag."""
     shrink = expm1(-2 * clock.warp * gap)
-    later, earlier = exp(spread(2 * clock.warp * position)), exp(2 * clock.warp * (position - gap))
+    later = math.exp(2 * clock.warp * position)
+    earlier = later + later * shrink
     inverse = 1.0 / earlier
     lag = -0.25 * clock.unit * shrink * (later - inverse)
     deviation = problem.key[SIGMA] * sqrt(lag)
@@ -58,6 +56,8 @@ def place(block: Block, problem: Problem, clock: Clock, position: float, gap: La
     store(block.weight, 0, 0.5 * clock.unit * clock.warp * (earlier - inverse) * gap_weight)
     store(block.deviation, 0, deviation)
     store(block.steepness, 0, 1.0 / deviation)
+    for k in range(problem.terms):
+        store(block.carry, k * WIDTH, exp(-problem.cost[k] * lag))
 
 
 @inline
@@ -69,31 +69,40 @@ def set_level(block: Block, problem: Problem, leg: int, distance: Lanes) -> None
 
 
 @inline
+def viewpoint(problem: Problem, x: float, log_weight: float) -> Viewpoint:
+    """A spot from which claims are valued, with a weight on them all: x, the weight's log, and weight·e^(pₖx)."""
+    second = math.exp(log_weight + problem.power[2] * x) if problem.terms == 3 else 0.0
+    weight = math.exp(log_weight) if log_weight else 1.0
+    return x, log_weight, weight, math.exp(log_weight + problem.power[1] * x), second
+
+
+@inline
 def claims(
-    block: Block, problem: Problem, leg: int, x: float, side: float, log_weight: float, early: bool, priced: bool
+    block: Block, problem: Problem, leg: int, view: Viewpoint, side: float, early: bool, priced: bool
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Each point's share of e^log_weight times U, ∂U/∂x, ∂²U/∂x², ∂U/∂b and ∂²U/∂x∂b.
+    """Each point's weighted share of U, ∂U/∂x, ∂²U/∂x², ∂U/∂b and ∂²U/∂x∂b.
 
     `side` stands for φ. `early` is False for the European part alone. U itself costs one more N, so it is
     complete only if `priced`.
     """
-    lag, weight, steepness = load(block.lag, 0), load(block.weight, 0), load(block.steepness, 0)
+    x, log_weight, weight, first_power, second_power = view
+    lag, span, steepness = load(block.lag, 0), load(block.weight, 0) * int(early), load(block.steepness, 0)
     level = load(block.level, leg * WIDTH)
-    european = if_less(0.0, weight, 0.0, 0.0 if problem.smooth else 1.0)
+    european = if_less(0.0, load(block.weight, 0), 0.0, 1.0 - problem.smooth)
     d = (x - level + problem.drift * lag) * steepness
     log_bell = log_weight - problem.key[R] * lag - 0.5 * d * d
-    value = slope = bend = density = spread(0.0)
-    for k in range(problem.terms):
-        p, cost = problem.power[k], problem.cost[k]
-        share = problem.coefficient[leg, k] * (european + (cost if early else 0.0) * weight)
-        bell = exp(log_bell + p * level)
-        edge = share * bell * (side * NORMAL_DENSITY_AT_0 * steepness)
-        density += edge
-        if k or priced:
-            forward = exp(log_weight + p * x - cost * lag)
-            claim = share * weighted_cdf(side * (d + p * load(block.deviation, 0)), forward, bell)
-            value += claim
-            slope += p * claim
-            bend += p * (p * claim + edge)
+    share, bell = problem.coefficient[leg, 0] * (european + problem.cost[0] * span), exp(log_bell)
+    value = slope = bend = edge = spread(0.0)
+    density = share * bell
+    if priced:
+        value = share * weighted_cdf(side * d, weight * load(block.carry, 0), bell)
+    for k in range(1, problem.terms):
+        p, forward = problem.power[k], (first_power if k == 1 else second_power) * load(block.carry, k * WIDTH)
+        share, bell = problem.coefficient[leg, k] * (european + problem.cost[k] * span), exp(log_bell + p * level)
+        claim = share * weighted_cdf(side * (d + p * load(block.deviation, 0)), forward, bell)
+        value, slope, bend = value + claim, slope + p * claim, bend + p * p * claim
+        density, edge = density + share * bell, edge + p * share * bell
+    height = side * NORMAL_DENSITY_AT_0 * steepness
+    density *= height
     pull = density * d * steepness
-    return value, slope + density, bend - pull, -density, pull
+    return value, slope + density, bend + edge * height - pull, -density, pull

@@ -5,12 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricer.engines.collocation.mesh import BLOCK, claims, place, set_level
-from pricer.engines.collocation.problem import CURVE, EXPIRY, SIGMA, B, C, Problem, R, payoff
+from pricer.engines.collocation.mesh import BLOCK, claims, place, set_level, viewpoint
+from pricer.engines.collocation.problem import CURVE, SIGMA, B, C
 from pricer.engines.collocation.rebate import rebate_value
 from pricer.engines.collocation.schemes import MAX_BLOCKS, MAX_NODES, Scheme
 from pricer.engines.collocation.surface import Surface
-from pricer.numerics.jit import bare_kernel
+from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, if_less, load, spread, sqrt, store, total
 from pricer.numerics.linear import factorise, substitute
 from pricer.types import Floats
@@ -24,6 +24,7 @@ NEWTON = np.dtype(
     [
         ("mesh", BLOCK, MAX_NODES * MAX_BLOCKS),
         ("jacobian", "f8", _MAX_UNKNOWNS**2),
+        ("lower", "f8", _MAX_UNKNOWNS**2),
         ("residual", "f8", _MAX_UNKNOWNS),
         ("saved_residual", "f8", _MAX_UNKNOWNS),
         ("inverse_distance", "f8", 2 * MAX_NODES * MAX_BLOCKS * WIDTH),  # [block, leg, lane]
@@ -31,7 +32,7 @@ NEWTON = np.dtype(
     ]
 )
 
-# Unknowns are ordered by leg, then node, with each leg padded to the scheme's stride. Padding gets the identity.
+# Unknowns are ordered by leg, then node.
 
 
 @bare_kernel
@@ -69,12 +70,11 @@ def linearise(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats, w
             for column in range(0, width if with_jacobian else 0, WIDTH):
                 store(newton.jacobian, row + column, spread(0.0))
             newton.residual[unknown], bend = _pasting(newton, surface, scheme, curve, side, node, row)
-            surface.bend[side] = bend
             if with_jacobian:
                 newton.jacobian[row + unknown] += problem.direction[side] * bend
 
 
-@bare_kernel
+@inline
 def _pasting(
     newton: Newton, surface: Surface, scheme: Scheme, curve: Floats, side: int, node: int, row: int
 ) -> tuple[float, float]:
@@ -82,6 +82,10 @@ def _pasting(
     problem, key = surface.problem, surface.problem.key
     x = problem.start[side] + problem.direction[side] * surface.distance[side, node]
     mirror = 2 * problem.drift / key[SIGMA] ** 2
+    room = problem.barrier - x
+    here = image = viewpoint(problem, x, 0.0)
+    if not math.isnan(room):
+        image = viewpoint(problem, x + 2 * room, mirror * room)
     slope = bend = spread(0.0)
     for leg in range(problem.legs):
         early, direction = leg < problem.sides, problem.direction[leg]
@@ -89,11 +93,10 @@ def _pasting(
         own = -1.0 if leg == side else 1.0
         for index in range(node * scheme.blocks, node * scheme.blocks + (scheme.blocks if early else 1)):
             block = newton.mesh[index]
-            _, u1, u2, _, pull = claims(block, problem, leg, x, own * direction, 0.0, early, False)
+            _, u1, u2, _, pull = claims(block, problem, leg, here, own * direction, early, False)
             slope, bend, pull = slope + own * u1, bend + own * u2, own * pull
-            if not math.isnan(problem.barrier):
-                room = problem.barrier - x
-                u, u1, u2, ub, u1b = claims(block, problem, leg, x + 2 * room, direction, mirror * room, early, True)
+            if not math.isnan(room):
+                u, u1, u2, ub, u1b = claims(block, problem, leg, image, direction, early, True)
                 slope += mirror * u + u1
                 bend -= mirror * (mirror * u + 2 * u1) + u2
                 pull += mirror * ub + u1b
@@ -121,8 +124,8 @@ def iterate(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats, las
     size, width = problem.sides * nodes, problem.sides * scheme.stride
     for _ in range(_MAX_STEPS):
         linearise(newton, surface, scheme, curve, True)
-        factorise(newton.jacobian, size, width)
-        substitute(newton.jacobian, size, width, newton.residual)
+        factorise(newton.jacobian, newton.lower, size, width)
+        substitute(newton.jacobian, newton.lower, size, width, newton.residual)
         surface.steps += 1
         largest = 0.0
         for side in range(problem.sides):
@@ -147,65 +150,7 @@ def follow(newton: Newton, base: Surface, bumped: Surface, scheme: Scheme, curve
     linearise(newton, bumped, scheme, curve, False)
     for unknown in range(sides * nodes):
         newton.residual[unknown] -= newton.saved_residual[unknown]
-    substitute(newton.jacobian, sides * nodes, sides * scheme.stride, newton.residual)
+    substitute(newton.jacobian, newton.lower, sides * nodes, sides * scheme.stride, newton.residual)
     for side in range(sides):
         for node in range(nodes):
             bumped.distance[side, node] -= newton.residual[side * nodes + node]
-
-
-@bare_kernel
-def guess(newton: Newton, surface: Surface, scheme: Scheme) -> None:
-    """Start from the boundary's behaviour near expiry, bent towards its perpetual level."""
-    problem = surface.problem
-    sigma = problem.key[SIGMA]
-    for side in range(problem.sides):
-        start, direction = problem.start[side], problem.direction[side]
-        settled = perpetual_distance(problem, side)
-        corner = 0.0 if problem.smooth else _corner(problem, side)
-        inset = 0.0 if problem.smooth else direction * (start - problem.kink[side])
-        flow = payoff(problem, side, start)[3]
-        growth = max(payoff(problem, side, start + 0.01 * direction)[3] - flow, 0.0) / 0.01
-        for node in range(scheme.nodes):
-            deviation = newton.mesh[node * scheme.blocks].deviation[0]
-            # Away from a kink the distance is 0.639σ√τ (Evans, Kuske and Keller, 2002). Near one, it is where the
-            # density of the kink's time value has fallen to the flow.
-            rise = max(flow + 0.5 * growth * min(deviation, 1.0), 1e-300)
-            ratio = corner * sigma**2 / (math.sqrt(8 * math.pi) * deviation * rise)
-            if not math.isnan(problem.barrier):
-                ratio *= min(1.0, 4 * abs(problem.barrier) / deviation)
-            free = max(0.639 * deviation, deviation * math.sqrt(2 * math.log(1.3 + ratio)) - inset)
-            surface.distance[side, node] = free / math.sqrt(1 + 0.6 * free / settled + (free / settled) ** 2)
-
-
-@bare_kernel
-def _corner(problem: Problem, side: int) -> float:
-    """The jump in the payoff's slope at a leg's kink."""
-    corner = abs(payoff(problem, side, problem.kink[side])[1])
-    if problem.legs == 2 and problem.kink[0] == problem.kink[1]:
-        corner += abs(payoff(problem, 1 - side, problem.kink[side])[1])
-    return corner
-
-
-@bare_kernel
-def perpetual_distance(problem: Problem, side: int) -> float:
-    """Roughly how far a boundary moves in the long run: to where the leg alone pastes onto a power e^(βx)."""
-    variance, direction = problem.key[SIGMA] ** 2, problem.direction[side]
-    root = math.sqrt(max(problem.drift**2 + 2 * problem.key[R] * variance, 0.0))
-    beta, power = (direction * root - problem.drift) / variance, problem.power[problem.terms - 1]
-    if problem.terms == 3:
-        level = math.log(beta / (beta - power))
-    else:
-        level = math.log(beta * problem.coefficient[side, 0] / ((power - beta) * problem.coefficient[side, 1])) / power
-    distance = direction * (level - problem.start[side])
-    if not distance > 0:
-        distance = math.inf
-    flow = payoff(problem, side, problem.start[side])[3]
-    if not math.isnan(problem.barrier):
-        room = abs(problem.barrier - problem.start[side])
-        if problem.key[B] or problem.key[C] or problem.key[CURVE]:
-            return distance
-        distance = min(distance, max(math.sqrt(variance * abs(problem.barrier) / flow) - room, 0.3 * room))
-    if problem.legs == 2 and not problem.smooth and flow > 0:
-        # Crossed legs hold each other off by the time value of their corner.
-        distance = max(distance, min(0.1 * variance / flow, 0.3 * math.sqrt(variance * problem.key[EXPIRY])))
-    return distance

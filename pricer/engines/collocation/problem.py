@@ -1,8 +1,8 @@
 """Every contract that collocation prices, reduced to one form.
 
 With x the log of the spot, the payoff is one or two legs. Each is a sum of powers Σ aₖ·e^(pₖx), paid on one side of its
-kink. Holding the k-th power instead of exercising costs λₖ = r - (r - q)pₖ - ½σ²pₖ(pₖ - 1) a year, so exercise earns the
-flow F = Σ aₖλₖ·e^(pₖx), and happens only where that is positive.
+kink. Holding the k-th power instead of exercising costs λₖ = r - (r - q)pₖ - ½σ²pₖ(pₖ - 1) a year, so exercise earns
+the flow F = Σ aₖλₖ·e^(pₖx), and happens only where that is positive.
 """
 
 import math
@@ -61,7 +61,7 @@ _ROUNDING = 1e-14  # a cost of holding this small is zero but for rounding
 
 @bare_kernel
 def read_key(job: Job, numbers: Floats, row: int, key: Floats) -> tuple[float, float]:
-    """Fill `key` from a column of a batch. Returns the units of spot and of price, which are 0 if the row is not ours."""
+    """Fill `key` from a column of a batch. Returns the units of spot and of price, or zeros if the row is not ours."""
     strike, expiry = numbers[TERMS, row], numbers[TERMS + 1, row]
     key[KIND], key[SIGN], key[TOLERANCE], key[PRECISION] = job.kind, job.sign, job.tolerance, job.precision
     key[EXPIRY], key[R], key[Q], key[SIGMA] = expiry, numbers[RATE, row], numbers[DIV_YIELD, row], numbers[VOL, row]
@@ -79,6 +79,7 @@ def read_key(job: Job, numbers: Floats, row: int, key: Floats) -> tuple[float, f
         ours &= numbers[TERMS + 5, row] == 0
     elif job.kind == CAPPED:
         key[A] = numbers[TERMS + 2, row] / strike
+        key[TOLERANCE] *= 0.4  # the plain option's error counts twice, and where it is largest
     elif job.kind == STRANGLE:
         unit = max(strike, numbers[TERMS + 2, row])
         heavier = max(numbers[TERMS + 3, row], numbers[TERMS + 4, row])

@@ -96,7 +96,7 @@ def _value_row(
         if job.kind == CAPPED:
             european = capped_european(surface, curve, x)
         else:
-            european = holding_value(surface, curve, x, math.inf, False)[0]
+            european = holding_value(surface, curve, x, np.int64(0))[0]
         floor = -math.inf if job.kind == POWER else 0.0
         results[EUROPEAN, row] = min(max(amount * european, floor), results[PRICE, row])
     if job.greeks:

@@ -18,15 +18,15 @@ Scheme: TypeAlias = Any
 # Nodes; blocks of WIDTH points in each node's integral; how strongly those points crowd towards zero lag.
 _RESOLUTIONS = (
     (6, 1, 0.0),
-    (8, 1, 0.0),
-    (10, 1, 0.0),
-    (12, 1, 0.0),
+    (8, 1, 0.4),
+    (10, 2, 1.0),
     (13, 2, 1.0),
-    (16, 2, 1.0),
-    (20, 3, 2.0),
-    (24, 4, 3.0),
-    (32, 6, 3.5),
-    (48, 8, 4.0),
+    (16, 3, 2.0),
+    (20, 4, 3.0),
+    (24, 5, 3.0),
+    (30, 6, 3.5),
+    (38, 8, 4.0),
+    (48, 10, 4.5),
 )
 LEVELS = len(_RESOLUTIONS)
 MAX_NODES, MAX_BLOCKS = _RESOLUTIONS[-1][:2]

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricer.engines.collocation.mesh import BLOCK, CLOCK, claims, place, set_level
+from pricer.engines.collocation.mesh import BLOCK, CLOCK, claims, place, set_level, viewpoint
 from pricer.engines.collocation.problem import CURVE, EXPIRY, PROBLEM, SIGMA, B, C, payoff
 from pricer.engines.collocation.rebate import Jet, rebate_value
 from pricer.engines.collocation.schemes import MAX_NODES, Scheme
@@ -36,7 +36,6 @@ SURFACE = np.dtype(
         ("problem", PROBLEM),
         ("clock", CLOCK),
         ("edge", "f8", 2),  # the boundaries at `time_left`
-        ("bend", "f8", 2),  # the jump in curvature across them
         ("nodes", "i8"),
         ("spacing", "f8"),  # of the ladder, in w
         ("position", "f8"),  # the top of the ladder
@@ -46,7 +45,7 @@ SURFACE = np.dtype(
         ("cap_horizon", "f8"),
         ("cap_loss_now", "f8"),
         ("cap_rungs", "i8"),
-        ("padding", "f8", 1),
+        ("padding", "f8", 3),
     ]
 )
 
@@ -103,7 +102,7 @@ def stand_at(surface: Surface, position: float) -> None:
 
 @inline
 def rung(spacing: float, index: int) -> tuple[Lanes, Lanes]:
-    """One block of a ladder over [0, 1], from the top down: its points and weights. The very first point is 1 itself."""
+    """One block of a ladder over [0, 1], from the top down: its points and weights. The first point is 1 itself."""
     point = count() + index * WIDTH
     growth = exp(_TOP - spacing * (point - 1))
     gap = -expm1(-growth)
@@ -113,37 +112,47 @@ def rung(spacing: float, index: int) -> tuple[Lanes, Lanes]:
 @bare_kernel
 def _reach(surface: Surface, shortest_lag: float) -> int:
     """The number of blocks that run down to a lag, laying those that are new."""
-    problem, position = surface.problem, surface.position
     for index in range(MAX_RUNGS):
-        block = surface.ladder[index]
         if index == surface.rungs:
-            gap, weight = rung(surface.spacing, index)
-            place(block, problem, surface.clock, position, position * gap, position * weight)
-            for leg in range(problem.legs):
-                distance = distance_at(surface, leg, position * (1 - gap)) if leg < problem.sides else gap
-                set_level(block, problem, leg, distance)
-            surface.rungs += 1
-        if block.lag[WIDTH - 1] <= shortest_lag:
+            add_rung(surface, *rung(surface.spacing, index))
+        if surface.ladder[index].lag[WIDTH - 1] <= shortest_lag:
             break
     return index + 1
 
 
+@inline
+def add_rung(surface: Surface, gap: Lanes, weight: Lanes) -> None:
+    """Lay one more block, given its points and weights on [0, 1]."""
+    problem, position, block = surface.problem, surface.position, surface.ladder[surface.rungs]
+    place(block, problem, surface.clock, position, position * gap, position * weight)
+    for leg in range(problem.legs):
+        distance = distance_at(surface, leg, position * (1 - gap)) if leg < problem.sides else gap
+        set_level(block, problem, leg, distance)
+    surface.rungs += 1
+
+
 @bare_kernel
-def holding_value(surface: Surface, curve: Floats, x: float, shortest_lag: float, early: bool) -> Jet:
-    """European value, premium (if `early`) and rebate, with derivatives in x. A barrier subtracts the mirror image."""
+def holding_value(surface: Surface, curve: Floats, x: float, rungs: int) -> Jet:
+    """European value, rebate, and the premium over so many blocks of the ladder, with derivatives in x.
+
+    A barrier subtracts the mirror image.
+    """
     problem, key = surface.problem, surface.problem.key
-    rungs = _reach(surface, shortest_lag if early and problem.sides else math.inf)
+    _reach(surface, math.inf)
     mirror = 2 * problem.drift / key[SIGMA] ** 2
+    room = problem.barrier - x
+    here = image = viewpoint(problem, x, 0.0)
+    if not math.isnan(room):
+        image = viewpoint(problem, x + 2 * room, mirror * room)
     values = slopes = bends = spread(0.0)
     for leg in range(problem.legs):
-        flows, direction = early and leg < problem.sides, problem.direction[leg]
+        flows, direction = rungs > 0 and leg < problem.sides, problem.direction[leg]
         for index in range(rungs if flows else 1):
             block = surface.ladder[index]
-            u, u1, u2, _, _ = claims(block, problem, leg, x, direction, 0.0, flows, True)
+            u, u1, u2, _, _ = claims(block, problem, leg, here, direction, flows, True)
             values, slopes, bends = values + u, slopes + u1, bends + u2
-            if not math.isnan(problem.barrier):
-                room = problem.barrier - x
-                u, u1, u2, _, _ = claims(block, problem, leg, x + 2 * room, direction, mirror * room, flows, True)
+            if not math.isnan(room):
+                u, u1, u2, _, _ = claims(block, problem, leg, image, direction, flows, True)
                 values -= u
                 slopes += mirror * u + u1
                 bends -= mirror * (mirror * u + 2 * u1) + u2
@@ -181,7 +190,7 @@ def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
         # Before this lag the spot is 8 deviations short of the boundary, whatever drift and boundary have done.
         speed = fastest_drift(surface) + 2 * abs(surface.edge[side] - problem.start[side]) / time_left
         shortest_lag = min(shortest_lag, (0.1 * room / sigma) ** 2, 0.2 * room / speed)
-    value, slope, bend = holding_value(surface, curve, x - shift, shortest_lag, True)
+    value, slope, bend = holding_value(surface, curve, x - shift, _reach(surface, shortest_lag))
     return value + shift * slope, slope + shift * bend, bend
 
 
