@@ -1,13 +1,14 @@
 """The functions that explain: PRICER_WHY, PRICER_HELP and PRICER_INFO."""
 
 import sys
+from difflib import get_close_matches
 from typing import Any
 
 import pricer
 from pricer.methods import METHOD_NAMES, find_method
 from xlwings_addin import cells
 from xlwings_addin.cells import VALUE, Rows, refusal
-from xlwings_addin.table import SPECS, Argument
+from xlwings_addin.table import ARGUMENTS, SPECS, Argument
 
 LIBRARIES = ("xlwings", "numba", "numpy", "scipy", "pandas")
 _CAUSES = {
@@ -40,11 +41,15 @@ def help_on(name: Any) -> Rows:
         return [["method", "what it is"], *(_method_help(method)[0] for method in METHOD_NAMES)]
     if topic.lower() in METHOD_NAMES:
         return _method_help(topic.lower())
-    from difflib import get_close_matches
+    if argument := ARGUMENTS.get(topic.lower()):
+        return [[argument.name, argument.help]]
+    raise refusal(VALUE, f"name must be a function, an argument or a method, got {topic!r}; {suggest(topic)}")
 
-    close = get_close_matches(topic.upper(), SPECS, n=1)
-    hint = f"did you mean {close[0]}?" if close else "PRICER_HELP() lists them"
-    raise refusal(VALUE, f"name must be a function or a method, got {topic!r}; {hint}")
+
+def suggest(name: str) -> str:
+    """A hint for the name of a function that does not exist."""
+    close = get_close_matches(name.upper(), SPECS, n=1)
+    return f"did you mean {close[0]}?" if close else "PRICER_HELP lists the functions"
 
 
 def describe(argument: Argument) -> str:

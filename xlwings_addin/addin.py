@@ -4,6 +4,7 @@ import io
 import re
 import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 from pyopenvba import ExcelFile
@@ -20,6 +21,7 @@ _RIBBON_RELATION = (
 )
 
 
+@cache
 def addin_bytes() -> bytes:
     """The same bytes for the same versions of pricer and xlwings."""
     with tempfile.TemporaryDirectory() as folder:

@@ -3,10 +3,10 @@
 import argparse
 import re
 import sys
-from difflib import get_close_matches
 from typing import Any
 
 from pricer.errors import InputError
+from xlwings_addin.about import suggest
 from xlwings_addin.cells import CellError, Rows, as_rows
 from xlwings_addin.functions import FUNCTIONS
 from xlwings_addin.table import SPECS, Spec
@@ -61,9 +61,7 @@ def _format(cell: Any) -> str:
 def _find(name: str) -> Spec:
     if name.upper() in SPECS:
         return SPECS[name.upper()]
-    close = get_close_matches(name.upper(), SPECS, n=1)
-    hint = f"did you mean {close[0]}?" if close else "`pricer call PRICER_HELP` lists them"
-    raise InputError("function", f"{name!r} does not exist; {hint}")
+    raise InputError("function", f"{name!r} does not exist; {suggest(name)}")
 
 
 def _bind(spec: Spec, words: list[str]) -> dict[str, Any]:

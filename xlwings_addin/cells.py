@@ -45,6 +45,8 @@ _WORD_ARGUMENTS = ("option_type", "barrier_type", "contract", "method", "accurac
 _SHEET_NAMES = {"payoff": "payoff_table", "times": "points"}
 _NUMBER_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(%?)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")  # 1.250 is 1250 in much of Europe
+_TITLE = re.compile(r"\D*[^\W\d]\D*")
+_POINT_TITLE = re.compile(r"time|year|date|spot", re.IGNORECASE)
 _INFINITE = ("inf", "infinite", "infinity", "∞")
 
 Rows = list[list[Any]]
@@ -95,8 +97,10 @@ def show_error(error: PricerError) -> CellError:
     return CellError.of(VALUE if wrong_kind else NUM, _SHEET_NAMES.get(error.argument, error.argument) + problem)
 
 
-def show_non_finite(output: str, value: float) -> CellError:
+def show_number(output: str, value: float) -> float | CellError:
     """A cell cannot hold infinity, and xlwings would show NaN as a blank."""
+    if math.isfinite(value):
+        return value
     return CellError.of(NUM, f"the {output} is {'not defined' if math.isnan(value) else 'infinite'} for these inputs")
 
 
@@ -155,7 +159,7 @@ def check_size(what: str, rows: int, columns: int) -> None:
         limit = f"one call may fill {MAX_CELLS:,} cells"
     else:
         return
-    raise refusal(NUM, f"{what} would fill {rows:,} rows by {columns:,} columns, but {limit}")
+    raise refusal(NUM, f"{what} would fill {rows:,} by {columns:,} cells, but {limit}")
 
 
 def read_cell(argument: Argument, cell: Any) -> float | str:
@@ -203,24 +207,24 @@ def is_schedule(value: Any) -> bool:
 
 def read_pairs(name: str, value: Any) -> list[tuple[float, ...]]:
     """A table of two columns. It may have a header, and empty rows in which to grow."""
-    if filled_cells(name, value) in ([], [0]) and not shape_of(name, value):
+    filled = filled_cells(name, value)
+    if not shape_of(name, value) and (not filled or read_number(name, filled[0]) == 0):
         return []
     rows = [row for row in as_rows(value) if not all(map(is_empty, row))]
     if any(len(row) != 2 for row in rows):
         raise refusal(VALUE, f"{name} must be a range of two columns, got {len(rows[0])}")
     if rows and _is_header(rows[0]):
-        first, second = (re.search(r"time|year|spot", title.lower()) for title in rows.pop(0))
+        first, second = map(_POINT_TITLE.search, rows.pop(0))
         if second and not first:
-            raise refusal(VALUE, f"{name} must have the {second[0]} in its first column and the amount in its second")
+            raise refusal(VALUE, f"{name} must have the {second[0].lower()} in its first column, then the amount")
     if any(is_empty(cell) for row in rows for cell in row):
         raise refusal(VALUE, f"{name} has a row with one of its two cells empty")
     return [tuple(read_numbers(f"each cell of {name}", row)) for row in rows]
 
 
 def _is_header(row: Sequence[Any]) -> bool:
-    return all(isinstance(cell, str) and isinstance(read_number("", cell), CellError) for cell in row) and not any(
-        is_empty(cell) or as_error(cell) for cell in row
-    )
+    """Titles have no digits, lest a first row typed as text, such as "6M" and "2,50", be dropped in silence."""
+    return all(isinstance(cell, str) and _TITLE.fullmatch(cell) and not as_error(cell) for cell in row)
 
 
 def _passed_on(name: str, error: CellError) -> CellError:

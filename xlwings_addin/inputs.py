@@ -51,7 +51,8 @@ class Inputs:
     def add(self, argument: Argument, value: Any) -> None:
         """Read an argument that broadcasts."""
         rows = cells.as_rows(value)
-        read = [cells.read_cell(argument, cell) for row in rows for cell in row]
+        ready = float if argument.kind == "number" else None  # nearly every cell of a large range
+        read = [cell if type(cell) is ready else cells.read_cell(argument, cell) for row in rows for cell in row]
         source = np.broadcast_to(np.arange(len(read)).reshape(len(rows), -1), as_grid(self.shape)).ravel()
         bad = np.array([isinstance(item, CellError) for item in read])
         for position in np.flatnonzero(bad[source]).tolist():
@@ -108,6 +109,8 @@ def plain_terms(arguments: Sequence[Argument], values: Sequence[Any]) -> dict[st
         if kind == "number":
             if form is not float and (form is not int or value < COM_ERROR / 2):
                 return None
+        elif kind == "range":
+            continue
         elif kind != "word" or form is not str or not value[:1].isalpha():
             return None
         terms[name] = value

@@ -26,12 +26,6 @@ Terms = dict[str, Any]
 
 
 def price(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
-    if (terms := plain_terms(arguments, values)) is not None:
-        outcome = _evaluate(stem, terms, ("price",))
-        if outcome.errors:
-            raise outcome.errors[0]
-        value = outcome.values[0].item()
-        return value if math.isfinite(value) else _INFINITE_VALUE
     return _in_shape(arguments, values, "price", lambda terms: _evaluate(stem, terms, ("price",)))
 
 
@@ -45,15 +39,17 @@ def implied_vol(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]
 
 def greeks(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
     *_, wanted, _ = values
-    outputs = _read_words("outputs", wanted) or GREEKS
-    if unknown := [name for name in outputs if name not in OUTPUTS]:
-        raise InputError("outputs", f"must be among {', '.join(OUTPUTS)}, got {unknown[0]!r}")
-    shape = common_shape(arguments, values)
-    cells.check_size("the Greeks", math.prod(shape), len(outputs))
     # The price is always found, since an infinite one explains why the rest are missing.
-    found = ("price", *outputs)
-    table = _tabulate(read_inputs(arguments, values, shape), found, lambda terms: _evaluate(stem, terms, found))
-    return table[:, 1:].tolist()
+    found = ("price", *_read_outputs(wanted))
+
+    def solve(terms: Terms) -> Outcome:
+        return _evaluate(stem, terms, found)
+
+    if (terms := plain_terms(arguments, values)) is not None:
+        return [_one_row(terms, found, solve)[1:]]
+    shape = common_shape(arguments, values)
+    cells.check_size("the Greeks", math.prod(shape), len(found) - 1)
+    return _tabulate(read_inputs(arguments, values, shape), found, solve)[:, 1:].tolist()
 
 
 def boundary(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
@@ -78,23 +74,22 @@ ENDINGS = {"PRICE": price, "GREEKS": greeks, "BOUNDARY": boundary, "IMPVOL": imp
 def price_book(book: Any, wanted: Any) -> Rows:
     from xlwings_addin.books import price_range  # needs pandas, which a first price should not wait for
 
-    outputs = _read_words("outputs", wanted)
+    outputs = [str(cell) for cell in cells.filled_cells("outputs", wanted)]
     rows = cells.as_rows(book)
     while rows and all(map(cells.is_empty, rows[-1])):  # as when whole columns are selected
         rows.pop()
     if len(rows) < 2:
         cells.filled_cells("book", rows)
         raise refusal(VALUE, "book must be a range with a header row and at least one position under it")
-    cells.check_size("the book", len(rows), len(outputs or GREEKS))
     rows = [[cells.as_error(cell) or cell if type(cell) is int else cell for cell in row] for row in rows]
-    header, *results = price_range(rows, outputs or None)
-    return [header, *([_book_cell(*pair) for pair in zip(header, row, strict=True)] for row in results)]
+    return [[_book_cell(cell) for cell in row] for row in price_range(rows, outputs or None)]
 
 
-def _book_cell(output: str, value: Any) -> Any:
+def _book_cell(value: Any) -> Any:
     if isinstance(value, PricerError):
-        return cells.show_error(value)
-    return cells.show_non_finite(output, value) if isinstance(value, float) and not math.isfinite(value) else value
+        code = value.reason.rpartition(" ")[2]  # a book names an error cell at the end of its reason
+        return CellError.of(code, value.reason) if code in cells.ERROR_NUMBERS else cells.show_error(value)
+    return cells.show_number("result", value) if isinstance(value, float) else value
 
 
 def _evaluate(stem: Stem, terms: Terms, outputs: Sequence[str]) -> Outcome:
@@ -106,9 +101,27 @@ def _evaluate(stem: Stem, terms: Terms, outputs: Sequence[str]) -> Outcome:
 def _in_shape(
     arguments: Sequence[Argument], values: Sequence[Any], output: str, solve: Callable[[Terms], Outcome]
 ) -> Any:
+    if (terms := plain_terms(arguments, values)) is not None:
+        return _one_row(terms, (output,), solve)[0]
     shape = common_shape(arguments, values)
     cells.check_size("the ranges", *as_grid(shape))
     return _tabulate(read_inputs(arguments, values, shape), (output,), solve).reshape(shape).tolist()
+
+
+def _one_row(terms: Terms, outputs: Sequence[str], solve: Callable[[Terms], Outcome]) -> list[Any]:
+    """What `_tabulate` gives for a single position, without its arrays."""
+    try:
+        _, columns, errors = solve(terms)
+    except PricerError as error:
+        errors = {0: error}
+    if errors:
+        return [cells.show_error(errors[0])] * len(outputs)
+    row = [column.item() for column in columns]
+    if math.isfinite(sum(row)):
+        return row
+    if math.isinf(row[0]):
+        return [_INFINITE_VALUE] * len(outputs)
+    return [cells.show_number(*pair) for pair in zip(outputs, row, strict=True)]
 
 
 def _tabulate(inputs: Inputs, outputs: Sequence[str], solve: Callable[[Terms], Outcome]) -> np.ndarray:
@@ -122,21 +135,29 @@ def _tabulate(inputs: Inputs, outputs: Sequence[str], solve: Callable[[Terms], O
             errors |= dict.fromkeys(positions.tolist(), cells.show_error(error))
             continue
         numbers[positions] = np.transpose(outcome.values)
-        errors |= {int(positions[row]): cells.show_error(error) for row, error in outcome.errors.items()}
+        for row, failure in outcome.errors.items():
+            # Positions that differ only in where they name the same method share one answer.
+            failed = [int(positions[row])] if outcome.shape else positions.tolist()
+            errors |= dict.fromkeys(failed, cells.show_error(failure))
     infinite = np.flatnonzero(np.isinf(numbers[:, 0])).tolist()
     errors = dict.fromkeys(infinite, _INFINITE_VALUE) | errors
     numbers[list(errors)] = 0.0
     table = numbers.astype(object)
     for position, column in np.argwhere(~np.isfinite(numbers)):
-        table[position, column] = cells.show_non_finite(outputs[column], numbers[position, column])
+        table[position, column] = cells.show_number(outputs[column], numbers[position, column])
     for position, shown in errors.items():
         table[position] = [shown] * len(outputs)
     return table
 
 
-def _read_words(name: str, value: Any) -> tuple[str, ...]:
-    text = " ".join(str(cell) for cell in cells.filled_cells(name, value))
-    return tuple(re.findall(r"[^\s,;]+", text.lower()))
+def _read_outputs(value: Any) -> Sequence[str]:
+    if value is None:
+        return GREEKS
+    text = " ".join(str(cell) for cell in cells.filled_cells("outputs", value))
+    outputs = re.findall(r"[^\s,;]+", text.lower())
+    if unknown := [name for name in outputs if name not in OUTPUTS]:
+        raise InputError("outputs", f"must be among {', '.join(OUTPUTS)}, got {unknown[0]!r}")
+    return outputs or GREEKS
 
 
 def _read_points(value: Any) -> int | Floats:
@@ -151,7 +172,7 @@ def _read_points(value: Any) -> int | Floats:
             return np.array(numbers)
         count = int(numbers[0])
     if not 1 <= count <= MAX_BOUNDARY_POINTS:
-        raise refusal(NUM, f"points must number from 1 to {MAX_BOUNDARY_POINTS:,}, got {count:,}")
+        raise refusal(NUM, f"points must number from 1 to {MAX_BOUNDARY_POINTS:,}, got {count:,.15g}")
     return count
 
 
@@ -169,7 +190,7 @@ def _shared_times(inputs: Inputs, points: int | Floats) -> Floats:
         return points
     finite = expiries[np.isfinite(expiries)]
     # Counting down makes a single point today's.
-    steps = np.linspace(finite.max(), 0, points)[::-1] if finite.size else []
+    steps = np.linspace(finite.max(), 0, points)[::-1] if finite.size else finite
     return np.append(steps, [math.inf] * (finite.size < expiries.size))
 
 
@@ -181,7 +202,9 @@ def _boundaries(stem: Stem, inputs: Inputs, position: int, times: Floats) -> dic
         terms = inputs.terms(position)
         alive = times <= terms["expiry"] * _ROUNDING
         method = terms.pop("method")
-        frame = exercise_boundary(*build(stem, terms), times[alive] if alive.any() else None, method=method)
+        # A perpetual has one boundary for all times.
+        asked = times[alive] if alive.any() and math.isfinite(terms["expiry"]) else None
+        frame = exercise_boundary(*build(stem, terms), asked, method=method)
     except PricerError as error:
         if not inputs.shape:
             raise

@@ -80,7 +80,7 @@ ARGUMENTS = {
             DEFAULT_BOUNDARY_POINTS,
         ),
         Argument("book", "range", "a range of positions under a header row: contract, and the names of the arguments"),
-        Argument("name", "range", "the name of a function or of a method"),
+        Argument("name", "range", "the name of a function, an argument or a method, or the word methods"),
         Argument("cell", "range", "a cell that shows an error"),
     )
 }
@@ -208,14 +208,21 @@ def _pricing_spec(name: str, stem: Stem, ending: str) -> Spec:
     return Spec(name, summary.format(stem.subject), arguments, stem, ending)
 
 
+_BOOK_ARGUMENTS = (
+    ARGUMENTS["book"],
+    ARGUMENTS["outputs"]._replace(
+        optional=True, help=f"{ARGUMENTS['outputs'].help}; also totals, and scenarios such as spot=-10%,0,10% vol=0,5%"
+    ),
+)
+
 SPECS = {
     spec.name: spec
     for spec in (
         *(_pricing_spec(f"{name}_{ending}", stem, ending) for name, stem in STEMS.items() for ending in ENDINGS),
         _pricing_spec("EXERCISE_BOUNDARY", STEMS["AMER_UOP"], "BOUNDARY"),
-        Spec("PRICE_BOOK", "Prices a mixed book in one call: a row for each position.", _arguments("book [outputs]")),
+        Spec("PRICE_BOOK", "Prices a mixed book in one call: a row for each position.", _BOOK_ARGUMENTS),
         Spec("PRICER_WHY", "Says in words why a cell shows an error.", _arguments("cell")),
-        Spec("PRICER_HELP", "Lists the functions, or explains one function or method.", _arguments("[name]")),
+        Spec("PRICER_HELP", "Lists the functions, or explains one function, argument or method.", _arguments("[name]")),
         Spec("PRICER_INFO", "The versions in use, and the Python that runs them.", ()),
     )
 }

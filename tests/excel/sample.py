@@ -10,8 +10,8 @@ SHEET = "Sheet1"
 STALE = -1.0  # the saved value of every formula, so that a cell that was never recalculated stands out
 
 
-def write_sample(path, cells, names=()):
-    """`cells` maps addresses to values, and to formulas, which may fill a range. `names` maps names to ranges."""
+def write_sample(path, cells):
+    """`cells` maps addresses to values, and to formulas, which may fill a range."""
     with xlsxwriter.Workbook(path) as workbook:
         workbook.add_vba_project(io.BytesIO(sample_project(1)), is_stream=True)
         workbook.calc_on_load = False
@@ -21,6 +21,4 @@ def write_sample(path, cells, names=()):
                 sheet.write_dynamic_array_formula(address, value, None, STALE)
             else:
                 sheet.write(address, value)
-        for name, address in dict(names).items():
-            workbook.define_name(name, f"={SHEET}!{address}")
     return path

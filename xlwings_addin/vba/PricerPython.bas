@@ -63,7 +63,7 @@ Public Sub RunPython(ByVal statement As String)
 End Sub
 
 ' Stands in for xlwings' GetConfig, which would ask the active workbook and its folder before the user's own file.
-Public Function GetConfig(ByVal key As String, Optional ByVal fallback As String = "") As Variant
+Public Function GetConfig(ByVal key As String, Optional ByVal fallback As Variant = "") As Variant
     Dim setting As String
     If GetConfigFromFile(GetConfigFilePath(), key, setting) Then GetConfig = setting Else GetConfig = fallback
 End Function

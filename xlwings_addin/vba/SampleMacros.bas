@@ -3,10 +3,6 @@ Option Explicit
 
 Private Const SLOW_PREFIX As String = "slow_"
 
-Public Sub Auto_Open()
-    CanCalculate
-End Sub
-
 Public Sub RefreshSample()
     If CanCalculate() Then CalculateEverything
 End Sub
@@ -39,16 +35,11 @@ Private Sub RunJobs(ByVal sheet As Object, ByVal jobs As Object)
     Next r
 End Sub
 
-' Without the add-in the sheets stop calculating, so that they keep their saved numbers.
 Private Function CanCalculate() As Boolean
-    Dim sheet As Object, ready As Boolean
-    ready = PricerReady()
-    For Each sheet In ThisWorkbook.Worksheets
-        If sheet.EnableCalculation <> ready Then sheet.EnableCalculation = ready
-    Next sheet
-    If Not ready Then
+    If PricerReady() Then
+        CanCalculate = True
+    Else
         Tell "This workbook shows its saved numbers. To recalculate it you need Excel for Windows and the pricer " & _
             "add-in: install the american-pricer Python package, run ""pricer install"", and restart Excel."
     End If
-    CanCalculate = ready
 End Function

@@ -1,0 +1,1 @@
+"""`pricer install`, `pricer uninstall` and `pricer doctor`."""
