@@ -1,5 +1,7 @@
 """A whole column read at once. Each distinct cell is read one time, and a column of plain numbers not at all."""
 
+import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -9,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pricer.book.names import DEFAULTS, RATIOS, TABLES, TIMES, WORDS, Source, read_product
-from pricer.book.notation import LAST_SERIAL, Notation, is_number, tidy
+from pricer.book.names import AMERICAN, DEFAULTS, RATIOS, SIDES, TABLES, TIMES, WORDS, Source, read_product
+from pricer.book.notation import LAST_SERIAL, Notation, Percent, is_number, tidy
 from pricer.errors import InputError, PricerError
 from pricer.methods import choose
 from pricer.types import Floats, Ints, Mask
@@ -20,10 +22,12 @@ UNSURE_PERCENT = "%?"  # the unit of a column whose header says percent but whos
 _NOTHING = ("-", "--", "none", "[]", "()")
 _UNKNOWN = ("n/a", "na", "n.a.", "nan", "null", "<na>")
 _SIZES = ("quantity", "multiplier", "put_weight", "call_weight", "penalty_multiple")  # whose default is not "nothing"
+_NEVER_PLAIN = (*WORDS, "dividends", "payoff", "valuation_date")
+_NUMBER_TYPES = {float, int, np.float64, np.int64, type(None)}
 
 
 class Placeholder(InputError):
-    """A cell such as "n/a": no fault under a term that the row's contract lacks, but never a term's value."""
+    """A cell such as "n/a" or 0: no fault under a term that the row's contract lacks, but never a term's value."""
 
 
 @dataclass(frozen=True)
@@ -46,10 +50,26 @@ class Column:
         """The rows whose entry in `others` passes a test."""
         return np.array([test(other) for other in self.others])[self.codes]
 
+    def equals(self, word: str) -> Mask:
+        return self.holds(lambda other: other == word)
+
 
 def holds_numbers(cells: pd.Series) -> bool:
-    kinds = ("floating", "mixed-integer-float", "empty")
-    return cells.dtype.kind in "fiu" or (cells.dtype == object and pd.api.types.infer_dtype(cells) in kinds)
+    return cells.dtype.kind in "fiu" or (cells.dtype == object and set(map(type, cells.array)) <= _NUMBER_TYPES)
+
+
+def _plain_numbers(cells: pd.Series, mark: str | None) -> Floats | None:
+    """The column as floats, if it has nothing but numbers, or text that is bare digits around this decimal mark."""
+    try:
+        if holds_numbers(cells):
+            return cells.to_numpy(dtype=float, na_value=np.nan)
+        if mark and pd.api.types.infer_dtype(cells) == "string":
+            texts = cells.to_numpy(dtype=object, na_value="").tolist()
+            if not re.search(rf"[^-+0-9eE{mark} ]", "".join(texts)):
+                return np.array([float(text.replace(mark, ".")) if text else math.nan for text in texts])
+    except (OverflowError, ValueError):
+        pass  # cell by cell, the one at fault gets its own error
+    return None
 
 
 def distinct(cells: pd.Series) -> tuple[Ints, list[Any]]:
@@ -72,10 +92,9 @@ def _key(cell: object) -> object:
 
 
 def read_column(argument: str, cells: pd.Series, unit: str, notation: Notation) -> Column:
-    if argument not in (*WORDS, "dividends", "payoff", "valuation_date") and not unit and holds_numbers(cells):
-        numbers = cells.to_numpy(dtype=float, na_value=np.nan)
-        if argument not in TIMES or not (numbers > LAST_SERIAL).any():
-            return Column.of_numbers(numbers)
+    plain = None if unit or argument in _NEVER_PLAIN else _plain_numbers(cells, notation.decimal)
+    if plain is not None and not (argument in TIMES and (plain > LAST_SERIAL).any()):  # 20270319 is a date
+        return Column.of_numbers(plain)
     codes, found = distinct(cells)
     read = _reader(argument, unit, notation)
     numbers, other_codes = np.full(len(found), np.nan), np.zeros(len(found), dtype=np.int64)
@@ -94,6 +113,8 @@ def read_column(argument: str, cells: pd.Series, unit: str, notation: Notation) 
 
 def _unreadable(argument: str, cell: object, error: PricerError) -> PricerError | None:
     """None for a cell that stands for an empty one, else the error to report."""
+    if argument in WORDS and str(cell).strip() in ("0", "0.0"):
+        return Placeholder(argument, "is 0; give a word")
     if not isinstance(cell, str):
         return None if isinstance(cell, list | tuple | dict | np.ndarray) and _is_void(cell) else _bare(error)
     text = tidy(cell)
@@ -122,6 +143,10 @@ def _reader(argument: str, unit: str, notation: Notation) -> Callable[[Any], Any
         return read_product
     if argument == "method":
         return _read_method
+    if argument == "side":
+        return _read_side
+    if argument == "exercise_style":
+        return _read_style
     if argument in WORDS:
         return partial(_read_word, argument)
     if argument in TIMES:
@@ -140,6 +165,17 @@ def _read_word(argument: str, cell: object) -> str:
         return read_word(argument, cell)  # so that the error quotes the cell as it was typed
 
 
+def _read_side(cell: object) -> str:
+    if (word := tidy(str(cell))) not in SIDES:
+        raise InputError("side", f"must be buy, sell, long or short, got {cell!r}")
+    return SIDES[word]
+
+
+def _read_style(cell: object) -> None:
+    if not re.fullmatch(AMERICAN, tidy(str(cell))):
+        raise InputError("exercise_style", f"must be American, got {cell!r}")
+
+
 def _read_method(cell: Any) -> str:
     if isinstance(cell, str) and not cell.strip():
         raise InputError("method", "is empty")
@@ -147,15 +183,19 @@ def _read_method(cell: Any) -> str:
     return cell
 
 
+def shows_percent(cell: object) -> bool:
+    return isinstance(cell, Percent) or (isinstance(cell, str) and ("%" in cell or "％" in cell))
+
+
 def _read_number(argument: str, unit: str, notation: Notation, cell: Any) -> float:
     number = notation.number(argument, cell)
-    if isinstance(cell, str) and ("%" in cell or "％" in cell):
+    if shows_percent(cell):
         if argument not in RATIOS:
-            raise InputError(argument, f"must be an amount, not a percentage, got {cell!r}")
+            raise InputError(argument, f"must be an amount, not a percentage, got {100 * number:g}%")
     elif unit == "%":
         return float(Decimal(repr(number)) / 100)
     elif unit == UNSURE_PERCENT and number:
-        fix = "write the cells with a % sign, or as decimals under a header without one"
+        fix = "take the % out of the header, and write the cells as decimals or with a % sign"
         raise InputError(argument, f"{number:g} under a % header is ambiguous: {number:g}% or {100 * number:g}%; {fix}")
     return number
 

@@ -61,12 +61,12 @@ def price_book(
         date_order=date_order,
     )
     sources = find_sources(list(frame.columns))
-    for warning in near_misses(list(frame.columns), sources):
-        warnings.warn(warning, stacklevel=2)
     if not is_lazy:
         _refuse_too_many(len(frame) * request.repeats)
     votes = _survey_partitions(frame, sources) if is_lazy else survey(frame, sources)
     plan = Plan(request, *settle(votes, sources, request.notation, expects_point=True))
+    for warning in near_misses(list(frame.columns), plan.sources):
+        warnings.warn(warning, stacklevel=2)
     if is_lazy:
         return frame.map_partitions(_price_frame, plan, on_error, meta=_price_frame(frame._meta, plan, on_error))
     return _price_frame(frame, plan, on_error, progress)
@@ -83,7 +83,10 @@ def _survey_partitions(frame: Any, sources: dict[str, Source]) -> Counter[str]:
     import dask
 
     kinds = [dtype.kind for dtype in frame.dtypes]
-    if all(name in WORDS or (kinds[at] in "fiuM" and unit != "%") for name, (at, _, unit) in sources.items()):
+    if all(
+        (name in WORDS or kinds[source.position] in "fiuM") and source.unit != "%" and not source.needs_evidence
+        for name, source in sources.items()
+    ):
         return Counter()
     return sum(dask.compute(*(dask.delayed(survey)(part, sources) for part in frame.to_delayed())), Counter())
 
@@ -93,7 +96,7 @@ def _price_frame(frame: pd.DataFrame, plan: Plan, on_error: str, progress: bool 
     _refuse_too_many(len(frame) * repeats)
     parts = []
     with tqdm(total=len(frame), unit=" rows", disable=not progress) as bar:
-        for rows in list(plan.slices(len(frame), len(frame))) or [slice(0)]:
+        for rows in list(plan.slices(len(frame), len(frame) if progress else None)) or [slice(0)]:
             part = frame.iloc[rows]
             results, errors = plan.price(part)
             if on_error == "raise" and (failed := np.flatnonzero(pd.notna(errors))).size:

@@ -4,7 +4,6 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import MISSING, fields
-from functools import cache
 from typing import Any, NamedTuple
 
 from pricer.book.notation import tidy
@@ -21,9 +20,8 @@ DEFAULTS: dict[str, Any] = {
     if default is not MISSING
 } | {"quantity": 1.0, "multiplier": 1.0}
 REQUIRED = ("contract", "spot", "expiry", "rate", "vol")  # by every contract
-ARGUMENTS = tuple(dict.fromkeys([*REQUIRED, *CONTRACT_TERMS, *DEFAULTS, "valuation_date", "method"]))
-
-WORDS = ("contract", "option_type", "barrier_type", "method")
+WORDS = ("contract", "option_type", "barrier_type", "method", "side", "exercise_style")
+ARGUMENTS = tuple(dict.fromkeys([*REQUIRED, *CONTRACT_TERMS, *DEFAULTS, *WORDS, "valuation_date"]))
 TIMES = ("expiry", "window_start")
 TABLES = ("dividends", "rebate", "payoff")
 # Only these may be written in percent: a strike of "95%" means a share of the spot, never 0.95.
@@ -41,7 +39,7 @@ _ALIASES = {
     "expiry": "t maturity expiration expirydate maturitydate expirationdate timetoexpiry timetomaturity ttm tte",
     "rate": "r interestrate riskfreerate riskfree rf",
     "vol": "sigma σ volatility",
-    "div_yield": "q dividendyield dividendrate divrate",
+    "div_yield": "q dividendyield dividendrate divrate divyld dividendyld dvdyield dvdyld",
     "dividends": "cashdividends discretedividends dividendschedule divs",
     "barrier": "barrierlevel",
     "rebate": "rebates",
@@ -51,15 +49,15 @@ _ALIASES = {
     "jump_vol": "jumpvolatility jumpsigma",
     "quantity": "qty",
     "multiplier": "contractsize contractmultiplier lotsize",
-    "valuation_date": "valuedate valdate pricingdate",
+    "valuation_date": "valdate pricingdate",
 }
 # These often head a column of the user's own, so each counts only while nothing better names the argument.
 _LOOSE_ALIASES = {
     "contract": "product instrument kind type",
-    "option_type": "type right option flag",
+    "option_type": "type right option flag side",
     "spot": "underlying stock",
     "strike": "x",
-    "expiry": "tenor tau term exp",
+    "expiry": "tenor tau term exp time years",
     "rate": "interest",
     "vol": "impliedvol impliedvolatility iv",
     "div_yield": "yield",
@@ -69,18 +67,43 @@ _LOOSE_ALIASES = {
     "jump_rate": "lambda λ",
     "quantity": "position contracts lots units",
     "valuation_date": "asof asofdate",
+    "side": "buysell longshort bs side direction position",
+    "exercise_style": "exercisestyle exercisetype optionstyle style exercise type",
+}
+SIDES = {
+    **dict.fromkeys(("buy", "bought", "b", "long", "l"), "long"),
+    **dict.fromkeys(("sell", "sold", "s", "short", "written"), "short"),
+}
+AMERICAN = "a|am|amer|american"
+# "Position" may be a quantity, a side or a label. These loose names count only if a cell of the column bears them out.
+EVIDENCE = {
+    "option_type": re.compile(r"c|p|calls?|puts?"),
+    "quantity": re.compile(r"\W*\d.*"),
+    "side": re.compile("|".join(SIDES)),
+    "exercise_style": re.compile(rf"{AMERICAN}|e|eu|euro?|(european|bermudan?|asian)\b.*"),
 }
 _UNIT = re.compile(r"(.+?) ?(?:\((.*)\)|\[(.*)\]|(%)|[ _](?:in[ _])?(pct|percent|bps?|days|weeks|months|years|yrs))")
 _COUNTED = re.compile(r"(days|weeks|months|years)to(?:expiry|expiration|maturity)|(d)te")
 _TIME_UNIT = re.compile(r"(?:in |calendar )?(d|w|m|y)(?:ays?|eeks?|onths?|ears?|rs?)?")
 _NEAR_MISS = 0.84  # difflib's ratio for one slip in a word of seven letters is 0.86
+_HINTS = {  # words in a header that suggest a term which, if left out, takes its default without any error
+    "div_yield": re.compile(r"\b(divs?|dvd|dividends?|yield|yld|borrow|repo)\b"),
+    "barrier": re.compile(r"\b(barrier|knock ?(in|out)?|ko|ki)\b"),
+    "rebate": re.compile(r"\brebate\b"),
+    "quantity": re.compile(r"\b(qty|quantity)\b"),
+}
 
 
 def _letters(text: str) -> str:
     return re.sub(r"[\W_]", "", text)
 
 
-_ARGUMENT_OF = {spelling: name for name in ARGUMENTS for spelling in (_letters(name), *_ALIASES.get(name, "").split())}
+_ARGUMENT_OF = {
+    spelling: name
+    for name in ARGUMENTS
+    for spelling in (_letters(name), *_ALIASES.get(name, "").split())
+    if spelling not in _LOOSE_ALIASES.get(name, "").split()
+}
 
 
 class Source(NamedTuple):
@@ -89,6 +112,7 @@ class Source(NamedTuple):
     position: int
     header: str
     unit: str
+    needs_evidence: bool
 
 
 def _split_header(header: object) -> tuple[str, str]:
@@ -124,7 +148,7 @@ def match_headers(headers: Sequence[object]) -> dict[str, list[int]]:
             places = [place for place, (name, _) in enumerate(split) if name == spelling and place not in taken]
             if places and argument not in found:
                 found[argument] = places
-                taken.update(places)
+                taken.update(() if argument in EVIDENCE else places)
     return found
 
 
@@ -140,22 +164,31 @@ def find_sources(headers: Sequence[object]) -> dict[str, Source]:
         header = str(headers[position])
         if rivals:
             raise InputError(argument, f"is named by two columns, {header!r} and {headers[rivals[0]]!r}; rename one")
-        if (unit := _unit(argument, _split_header(header)[1])) is None:
+        name, remark = _split_header(header)
+        needs_evidence = argument in EVIDENCE and name not in _ARGUMENT_OF
+        if (unit := _unit(argument, remark)) is not None:
+            sources[argument] = Source(position, header, unit, needs_evidence)
+        elif not needs_evidence:
             raise InputError(argument, f"cannot be read in the unit of its header {header!r}; convert the column")
-        sources[argument] = Source(position, header, unit)
     return sources
 
 
 def near_misses(headers: Sequence[object], sources: dict[str, Source]) -> list[str]:
-    """A warning for each column of the user's own whose header looks like a misspelt argument."""
-    absent = [spelling for spelling, argument in _ARGUMENT_OF.items() if argument not in sources]
+    """A warning for each column of the user's own whose header looks like an argument that the book lacks."""
     used = {source.position for source in sources.values()}
     return [
-        f"the column {header!r} is kept but not used; if it holds {_ARGUMENT_OF[close[0]]}, rename it so"
+        f"the column {header!r} is not used; if it holds {argument}, rename it so"
         for position, header in enumerate(headers)
-        if position not in used
-        and (close := difflib.get_close_matches(_split_header(header)[0], absent, n=1, cutoff=_NEAR_MISS))
+        if position not in used and isinstance(header, str) and (argument := _resembled(header, sources))
     ]
+
+
+def _resembled(header: str, sources: dict[str, Source]) -> str | None:
+    absent = [spelling for spelling, argument in _ARGUMENT_OF.items() if argument not in sources]
+    if close := difflib.get_close_matches(_split_header(header)[0], absent, n=1, cutoff=_NEAR_MISS):
+        return _ARGUMENT_OF[close[0]]
+    words = re.sub(r"[\W_]+", " ", tidy(header))
+    return next((argument for argument, hint in _HINTS.items() if argument not in sources and hint.search(words)), None)
 
 
 class Product(NamedTuple):
@@ -175,8 +208,7 @@ _KIND_OF: dict[str, type[Contract]] = {
 _PRODUCT = re.compile(r"(?:american|amer)?(.*?)(?:american)?(call|put|(?<=^[ud][oi])[cp]|(?<=amer[ud][oi])[cp])?")
 
 
-@cache
-def terms_of(kind: Any) -> tuple[str, ...]:
+def terms_of(kind: type) -> tuple[str, ...]:
     return tuple(field.name for field in fields(kind))
 
 

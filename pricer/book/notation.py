@@ -26,7 +26,7 @@ _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {  # the f
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"), ""),
     ord("’"): "'",
 }
-_PLAIN = re.compile(r"-?\d+(?:\.\d+)?")
+PLAIN_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _CURRENCY = re.compile(r"^([-+(]*) ?[$€£¥] ?| ?[$€£¥](?=\)?$)")
 _DIGITS = {
     mark: re.compile(
@@ -39,10 +39,12 @@ _TENOR = re.compile(r"([\d.,]+) ?(d|w|m|y)(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?
 _TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|[-+]\d\d:?\d\d)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
-_NAMED_MONTH = tuple(
-    f"{parts} {year}" for parts in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")
-)  # fmt: skip
+_NAMED_MONTH = [f"{parts} {year}" for parts in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 _BRACKETED = re.compile(r"[\[(]([^][()]+)[\])]")
+
+
+class Percent(float):
+    """A number that its cell shows in percent: 0.2 for 20%."""
 
 
 def tidy(text: str) -> str:
@@ -56,7 +58,7 @@ def is_number(cell: object) -> bool:
 
 def number_readings(text: str) -> dict[str, float]:
     """The value of tidy text under each decimal mark that can read it."""
-    text = _CURRENCY.sub(r"\1", text)
+    text = _CURRENCY.sub(r"\1", text.removeprefix("'"))  # the apostrophe that marks a cell as text
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
     elif text.endswith("-"):
@@ -125,11 +127,11 @@ class Notation:
             raise InputError("date_order", f"must be dmy or mdy, got {self.date_order!r}")
 
     def number(self, argument: str, cell: Any) -> float:
-        if is_number(cell):
-            return float(Decimal(cell)) if isinstance(cell, int) else float(cell)  # a huge int becomes inf
         if not isinstance(cell, str):
-            raise InputError(argument, f"must be a number, got {cell!r}")
-        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            if not is_number(cell):
+                raise InputError(argument, f"must be a number, got {cell!r}")
+            return float(Decimal(cell)) if isinstance(cell, int) else float(cell)  # a huge int becomes inf
+        if self.decimal == "." and PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
         readings = number_readings(tidy(cell))
         if not readings:
@@ -151,7 +153,7 @@ class Notation:
             return cell / timedelta(days=DAYS_A_YEAR)
         if isinstance(cell, date):
             return _serial(argument, cell)
-        if isinstance(cell, str) and not _PLAIN.fullmatch(cell):
+        if isinstance(cell, str) and not PLAIN_NUMBER.fullmatch(cell):
             text = tidy(cell)
             if text in ("perpetual", "perp"):
                 return math.inf
@@ -174,16 +176,11 @@ class Notation:
 
     def pairs(self, argument: str, cell: Any) -> tuple[tuple[float, float], ...]:
         """A table of two columns: a sequence of pairs, or text such as "0.25:1.5; 0.75:1.5" or "[(0.25, 1.5)]"."""
-        notation = self
-        try:
-            rows: list[Any] = split_pairs(cell) if isinstance(cell, str) else [tuple(row) for row in _rows_of(cell)]
-        except TypeError:
-            rows = []
+        rows = split_pairs(cell) if isinstance(cell, str) else _rows_of(cell)
         if not rows or any(len(row) != 2 for row in rows):
             hint = "; a yield belongs under div_yield" if argument == "dividends" else ""
             raise InputError(argument, f"must be pairs such as '0.25:1.5; 0.75:1.5', got {cell!r}{hint}")
-        if isinstance(cell, str) and is_bracketed(cell):
-            notation = Notation(".", self.date_order)
+        notation = Notation(".", self.date_order) if isinstance(cell, str) and is_bracketed(cell) else self
         first = notation.time if argument == "dividends" else notation.number
         return tuple((first(argument, point), notation.number(argument, amount)) for point, amount in rows)
 
@@ -207,10 +204,13 @@ def _serial(argument: str, day: date) -> float:
     return float(serial)
 
 
-def _rows_of(table: Any) -> Any:
-    if isinstance(table, dict):
-        return table.items()
-    return table.to_numpy() if hasattr(table, "to_numpy") else table
+def _rows_of(table: Any) -> list[list[Any]]:
+    """The rows of a sequence, a dict or a DataFrame; none if it is no table."""
+    rows = table.items() if isinstance(table, dict) else table.to_numpy() if hasattr(table, "to_numpy") else table
+    try:
+        return [[row] if isinstance(row, str) else list(row) for row in rows]
+    except TypeError:
+        return []
 
 
 def is_bracketed(text: str) -> bool:

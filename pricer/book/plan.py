@@ -23,9 +23,9 @@ STATUS, OK, EMPTY = "status", "ok", "empty row"
 CLASH_PREFIX = "pricer_"
 POSITIONS = {name: f"position_{'value' if name == 'price' else name}" for name in OUTPUTS}
 
-# Result rows in a slice. The largest keeps memory flat; the smallest still hides the few milliseconds that a slice
-# costs; and between them a hundred slices move the progress bar.
-LARGEST_SLICE, _SMALLEST_SLICE, _SLICES = 20_000, 2_000, 100
+LARGEST_SLICE = 20_000  # result rows, which keeps memory flat
+# A slice costs some 15 ms, so a progress bar adds under half a second to a small book.
+_BAR_STEPS, _SMALLEST_SLICE = 25, 20
 
 
 class Priced(NamedTuple):
@@ -43,17 +43,18 @@ class Plan:
 
     @property
     def has_positions(self) -> bool:
-        return "quantity" in self.sources or "multiplier" in self.sources
+        return any(argument in self.sources for argument in ("quantity", "multiplier", "side"))
 
     @property
     def result_names(self) -> list[str]:
         positions = [POSITIONS[name] for name in self.request.outputs] if self.has_positions else []
         return [*(() if self.request.scenarios is None else SHIFTS), *self.request.outputs, *positions, STATUS]
 
-    def slices(self, count: int, whole_book: int) -> Iterator[slice]:
-        """Steps through `count` rows of a book of `whole_book` rows."""
-        repeats = self.request.repeats
-        step = max(min(max(whole_book * repeats // _SLICES, _SMALLEST_SLICE), LARGEST_SLICE) // repeats, 1)
+    def slices(self, count: int, bar_total: int | None = None) -> Iterator[slice]:
+        """Steps through `count` rows, small enough to move a progress bar over `bar_total` rows if there is one."""
+        step = max(LARGEST_SLICE // self.request.repeats, 1)
+        if bar_total is not None:
+            step = min(step, max(bar_total // _BAR_STEPS, _SMALLEST_SLICE))
         return (slice(start, start + step) for start in range(0, count, step))
 
     def price(self, frame: pd.DataFrame, faults: dict[int, PricerError] | None = None) -> Priced:
@@ -69,7 +70,7 @@ class Plan:
         errors = errors.ravel()
         failed = pd.notna(errors)
         status[failed] = [error.reason for error in errors[failed]]
-        shifts = [] if request.scenarios is None else np.tile(scenarios, (len(frame), 1)).T
+        shifts = () if request.scenarios is None else np.tile(scenarios, (len(frame), 1)).T
         numbers = [*shifts, *(part.ravel() for part in (*values, *self._positions(values, rows.sizes)))]
         results = pd.DataFrame(dict(zip(self.result_names, [*numbers, pd.Series(status, dtype=str)], strict=True)))
         return Priced(results, errors)

@@ -96,9 +96,9 @@ class Rows:
         name = product.kind.__name__.lower()
         for argument, column in self.columns.items():
             if argument in CONTRACT_TERMS and argument not in terms_of(product.kind):
-                # A default, such as a rebate of 0, asks for nothing that the price would leave out.
+                # A filler, or a default such as a weight of 1, asks for nothing that the price would leave out.
                 idle = column.holds(lambda item: isinstance(item, Placeholder))
-                idle |= column.numbers == DEFAULTS.get(argument, np.nan)
+                idle |= np.isin(column.numbers, (0.0, DEFAULTS.get(argument, 0.0)))
                 problem = f"is not a term of a {name} contract; empty the cell or change the contract"
                 self._refuse(rows & column.filled & ~idle, InputError(argument, problem))
             else:
@@ -107,7 +107,7 @@ class Rows:
             problem = "is empty" if argument in self.columns else f"has no column, and a {name} contract needs it"
             self._refuse(rows & ~self[argument].filled, InputError(argument, problem))
         for argument, word in product.words:
-            clash = self[argument].filled & ~self[argument].holds(lambda item, word=word: item == word)  # type: ignore[misc]
+            clash = self[argument].filled & ~self[argument].equals(word)
             self._refuse(rows & clash, InputError(argument, f"must be {word} or empty, since the contract says {word}"))
 
     def _valuation_dates(self, given: float | None) -> Floats:
@@ -134,7 +134,11 @@ class Rows:
         quantity, multiplier = self._numbers("quantity"), self._numbers("multiplier")
         self._refuse(np.isinf(quantity), InputError("quantity", "must be finite"))
         self._refuse(np.isinf(multiplier) | (multiplier <= 0), InputError("multiplier", "must be finite and above 0"))
-        return np.where(self.sound, quantity, np.nan) * multiplier
+        self._refuse(
+            self["side"].equals("long") & (quantity < 0), InputError("quantity", "is negative in a long position")
+        )
+        signed = np.where(self["side"].equals("short"), -np.abs(quantity), quantity)
+        return np.where(self.sound, signed, np.nan) * multiplier
 
 
 def _dividends_to_come(dividends: Any, today: float) -> tuple[tuple[float, float], ...]:

@@ -54,7 +54,7 @@ def _result_columns(priced: pd.DataFrame) -> dict[str, str]:
     ours = {STATUS: status}
     for label in reversed(labels[: labels.index(status)]):
         name = str(label).replace(CLASH_PREFIX, "")
-        stage = _stage(name)
+        stage = _stage(name) if priced[[label]].dtypes.iloc[0].kind == "f" else None
         if name in ours or stage is None or any(stage > (_stage(later) or 0) for later in list(ours)[1:]):
             break
         ours[name] = label

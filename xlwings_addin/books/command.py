@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import signal
 import sys
 from pathlib import Path
 
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
     """Price the book. Returns 0, or 1 if its rows failed, or `REFUSED`."""
     from xlwings_addin.books.job import price_file  # needs pandas, which other commands should not wait for
 
+    # Stopped by a batch system, a run must clear its drafts away as it does after Ctrl-C.
+    on_termination = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         priced, failed = price_file(args)
     except PricerError as error:
@@ -49,5 +52,7 @@ def run(args: argparse.Namespace) -> int:
         problem = f"{error.filename2 or error.filename}: {error.strerror}{hint}" if error.filename else str(error)
     else:
         return 1 if failed and (args.strict or not priced) else 0
+    finally:
+        signal.signal(signal.SIGTERM, on_termination)
     print(f"pricer book: {problem}", file=sys.stderr)
     return REFUSED

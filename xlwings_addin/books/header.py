@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+import pandas as pd
+
 from pricer.book.names import REQUIRED, match_headers
 
 SEARCHED_ROWS = 100
@@ -33,3 +35,9 @@ def find_header(rows: Sequence[Sequence[Any]]) -> Header:
         if header[:2] > best[:2]:
             best = header
     return best
+
+
+def as_frame(rows: Sequence[Row], least_width: int) -> pd.DataFrame:
+    """Cells as they are, under their column numbers, with short rows filled out."""
+    width = max(least_width, max(map(len, rows), default=0))
+    return pd.DataFrame([row + [None] * (width - len(row)) for row in rows], columns=range(width), dtype=object)

@@ -18,15 +18,8 @@ from pricer.errors import InputError
 from xlwings_addin.books.cluster import pricer_for
 from xlwings_addin.books.reading import Book, Chunk, open_table
 from xlwings_addin.books.report import Report
-from xlwings_addin.books.writing import (
-    SHEET_COLUMNS,
-    SHEET_ROWS,
-    SUFFIXES,
-    Workbook,
-    draft_of,
-    is_workbook,
-    write_csv,
-)
+from xlwings_addin.books.writing import SUFFIXES, Workbook, draft_of, is_workbook, write_csv, write_table
+from xlwings_addin.cells import SHEET_ROWS
 
 MAX_RESULTS = 100_000_000  # rows of a CSV file: some 30 GB
 
@@ -52,8 +45,6 @@ def price_file(args: Namespace) -> tuple[int, int]:
         headers += [free_name(name, headers) for name in plan.result_names]
         priced = report.follow(price(plan, _slices(book, plan)), plan, book.count)
         if is_workbook(output):
-            if len(headers) > SHEET_COLUMNS:
-                raise InputError("output", f"needs {len(headers):,} columns; a sheet has {SHEET_COLUMNS:,}")
             with Workbook(draft) as workbook:
                 workbook.add_sheet(
                     "Book", headers, (_joined(_typed(cells, plan), results) for cells, results in priced)
@@ -62,7 +53,7 @@ def price_file(args: Namespace) -> tuple[int, int]:
         else:
             write_csv(draft, headers, (_joined(*pair) for pair in priced), is_ascii=book.is_ascii)
         if totals_draft:
-            _write_totals(totals_draft, report.totals)
+            write_table(totals_draft, list(report.totals), [report.totals], "Totals")
     report.finish(output)
     return report.counts
 
@@ -119,7 +110,7 @@ def _typed(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
         return cell
 
     typed = cells.copy()
-    for argument, (position, _, unit) in plan.sources.items():
+    for argument, (position, _, unit, _) in plan.sources.items():
         if argument not in WORDS:
             # As 0.95, a refused strike of "95%" would look sound; and under a % header, 0.2 is not "20%".
             numbers = [number(cell, bool(unit) or argument not in RATIOS) for cell in cells.iloc[:, position]]
@@ -130,11 +121,3 @@ def _typed(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
 def _joined(cells: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
     repeated = cells.take(np.repeat(np.arange(len(cells)), len(results) // len(cells)))
     return pd.concat([repeated.reset_index(drop=True), results], axis=1)
-
-
-def _write_totals(path: Path, sums: pd.DataFrame) -> None:
-    if is_workbook(path):
-        with Workbook(path) as workbook:
-            workbook.add_sheet("Totals", list(sums), [sums])
-    else:
-        write_csv(path, list(sums), [sums])

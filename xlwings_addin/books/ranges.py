@@ -13,8 +13,8 @@ from pricer.book.request import SHIFTS, BookRequest, read_request
 from pricer.book.sums import totals
 from pricer.book.survey import settle, survey
 from pricer.errors import InputError
-from xlwings_addin.books.header import Row, find_header
-from xlwings_addin.books.writing import SHEET_ROWS
+from xlwings_addin.books.header import Row, as_frame, find_header
+from xlwings_addin.cells import check_size
 
 _SHIFTS = re.compile(r"\b(spot|vol)(?:[ _-]?shifts?)?\s*=([-+\d\s.,;:%]*)")
 _TOTALS = re.compile(r"\btotals?\b")
@@ -31,14 +31,13 @@ def price_range(rows: Sequence[Sequence[Any]], outputs: str | Iterable[str] | No
     top = find_header(rows).row
     headers, body = rows[top], rows[top + 1 :]
     sources = find_sources(headers)
-    if (size := top + 1 + (len(body) + wants_totals) * request.repeats) > SHEET_ROWS:
-        raise InputError("book", f"makes {size:,} rows of results, and a sheet has {SHEET_ROWS:,}")
-    cells = pd.DataFrame(body, dtype=object).reindex(columns=range(len(headers)))
+    cells = as_frame(body, len(headers))
     plan = Plan(request, *settle(survey(cells, sources), sources, request.notation, expects_point=False))
-    parts = [plan.price(cells.iloc[part]) for part in plan.slices(len(cells), len(cells))]
+    check_size("the book's results", top + 1 + (len(body) + wants_totals) * request.repeats, len(plan.result_names))
+    parts = [plan.price(cells.iloc[part]) for part in plan.slices(len(cells))]
     table = [row for part in parts for row in _cells(part)]
     # A cell cannot warn, so a term that may have been left out is named beside each price.
-    if warnings := near_misses(headers, sources):
+    if warnings := near_misses(headers, plan.sources):
         for row in table:
             row[-1] = f"{OK}, but {warnings[0]}" if row[-1] == OK else row[-1]
     names = plan.result_names

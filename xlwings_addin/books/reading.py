@@ -18,13 +18,14 @@ from pricer.book.notation import tidy
 from pricer.book.plan import LARGEST_SLICE, is_blank
 from pricer.book.survey import survey
 from pricer.errors import InputError, PricerError
-from xlwings_addin.books.header import SEARCHED_ROWS, Row, find_header
+from xlwings_addin.books.header import SEARCHED_ROWS, Row, as_frame, find_header
 from xlwings_addin.books.sheets import read_sheet
 from xlwings_addin.books.text_files import TextFile
 
 _CELLS_AT_ONCE = 400_000
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt)\b")
+_UNIT = re.compile(r"[%$€£¥]|\b(usd|eur|gbp|chf|jpy|years?|yrs?|months|weeks|days|decimal|percent|p\.?a|units?)\b")
 
 
 class Chunk(NamedTuple):
@@ -90,9 +91,9 @@ class Book:
     def load(self) -> Iterator[int]:
         """Read on, giving the number of rows that each step adds, so that the caller can stop at a limit."""
         for rows in self._batches():
-            cells = pd.DataFrame(rows, dtype=object)
+            cells = as_frame(rows, len(self.headers))
             self._used.update(c for c in set(cells.columns) - self._used if not all(map(is_blank, cells[c])))
-            survey(cells.reindex(columns=range(len(self.headers))), self.sources, self.votes)
+            survey(cells, self.sources, self.votes)
             self.is_ascii = self.is_ascii and _is_ascii(rows)
             pickle.dump(Chunk(cells, self._overlong(rows)), self._store, pickle.HIGHEST_PROTOCOL)
             self.count += len(rows)
@@ -126,8 +127,9 @@ class Book:
     def _holds_units(self, row: Row) -> bool:
         """Whether the row under the header has no contract and no number, but a word such as % under some term."""
         cells = [cell for argument in self.sources if not is_blank(cell := self._cell(row, argument))]
-        has_words_only = all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells)
-        return bool(cells) and has_words_only and not _names_contract(self._cell(row, "contract"))
+        if not all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells):
+            return False
+        return bool(_UNIT.search(tidy(" ".join(map(str, cells))))) and not _names_contract(self._cell(row, "contract"))
 
     def _is_total(self, row: Row) -> bool:
         label = next(cell for cell in row if not is_blank(cell))

@@ -4,29 +4,35 @@ openpyxl reads the workbook's parts, but the cells are read here. Its own reader
 and gives a formula that was never calculated as an empty cell, which would take a term's default in silence.
 """
 
+import re
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, time
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import BadZipFile
 
+from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import is_date_format
 from openpyxl.utils import column_index_from_string, range_boundaries
 from openpyxl.utils.datetime import from_excel, from_ISO8601
 from openpyxl.utils.escape import unescape
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
+from pricer.book.notation import Percent
 from pricer.errors import InputError
 from xlwings_addin.books.header import SEARCHED_ROWS, Row, find_header
 
 _ROW, _VALUE, _FORMULA, _INLINE, _TEXT, _RUN, _MERGED = (
     f"{{{SHEET_MAIN_NS}}}{tag}" for tag in ("row", "v", "f", "is", "t", "r", "mergeCell")
 )
+_LITERALS = re.compile(r'"[^"]*"|\\.')  # in a number format; a quoted % does not scale the number
 _DAMAGE = (BadZipFile, EOFError, LookupError, OSError, SyntaxError, TypeError, ValueError, zlib.error)
 
 
@@ -53,7 +59,7 @@ class _Workbook:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not used
             reader.read()
         self._parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
-        self._date_styles = {str(style) for style in reader.wb._date_formats}
+        self._converter = cache(self._converter_for)
         # Programs that cannot calculate save 0 for each formula, and ask Excel to calculate on loading.
         self._is_uncalculated = b'fullCalcOnLoad="1"' in reader.archive.read(reader.parser.workbook_part_name)
 
@@ -66,13 +72,13 @@ class _Workbook:
             raise InputError("--sheet", f"must be one of {', '.join(repr(s.title) for s in sheets)}, got {name!r}")
         headers = {}
         for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
-            with closing(self.rows(sheet.title, lambda _: None)) as rows:  # type: ignore[type-var]
+            with closing(self.rows(sheet.title, lambda _: None)) as rows:
                 headers[sheet.title] = find_header(list(islice(rows, SEARCHED_ROWS)))
         if len(books := [title for title, header in headers.items() if header.is_complete]) > 1:
             raise InputError("book", f"has positions on the sheets {', '.join(map(repr, books))}; name one: --sheet")
         return max(headers, key=lambda title: headers[title][:2])
 
-    def rows(self, title: str, warn: Callable[[str], None]) -> Iterator[Row]:
+    def rows(self, title: str, warn: Callable[[str], None]) -> Generator[Row, None, None]:
         merged = []
         with self._reader.archive.open(self._parts[title]) as part:
             for _, element in iterparse(part):
@@ -107,12 +113,19 @@ class _Workbook:
             return None
         if kind == "n":
             number = int(saved) if saved.lstrip("-").isdigit() else float(saved)
-            return self._date(number) if cell.get("s", "0") in self._date_styles else number
+            return self._converter(cell.get("s", "0"))(number)
         if kind == "b":
             return saved in ("1", "true")
         if kind == "d":
             return from_ISO8601(saved)
         return _unescaped(self._reader.shared_strings[int(saved)] if kind == "s" else saved)
+
+    def _converter_for(self, style: str) -> Callable[[float], Any]:
+        """What a number in this style stands for."""
+        form = ReadOnlyCell(self._reader.wb.worksheets[0], 1, 1, None, style_id=int(style)).number_format
+        if is_date_format(form):
+            return self._date
+        return Percent if "%" in _LITERALS.sub("", form) else lambda number: number
 
     def _date(self, serial: float) -> Any:
         try:

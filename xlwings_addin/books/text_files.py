@@ -7,11 +7,12 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
 from pricer.errors import InputError
-from xlwings_addin.books.header import SEARCHED_ROWS, Header, Row, find_header
+from xlwings_addin.books.header import SEARCHED_ROWS, Row, find_header
 
 SEPARATORS = ",;\t|"
 _BLOCK = 1 << 20
@@ -38,19 +39,31 @@ class TextFile:
         self.path = path
         self.encoding, self._errors = (_known(encoding), "strict") if encoding else _detect(path, warn)
         head = list(islice(self._lines(), SEARCHED_ROWS))
-        self.separator = max(SEPARATORS, key=lambda separator: _header_under(head, separator)[:2])
+        self.separator = max(SEPARATORS, key=lambda separator: find_header(_split(head, separator))[:2])
+        rows = _split(head, self.separator) or [[]]
+        # A space after a separator is part of the user's text, unless the header has one too.
+        self._is_padded = any(cell.startswith(" ") for cell in rows[find_header(rows).row][1:])
 
     def rows(self) -> Iterator[Row]:
-        # Strict, or a quote that is never closed would swallow the rest of the book in silence.
-        reader = csv.reader(self._lines(), delimiter=self.separator, skipinitialspace=True, strict=True)
-        line = 0
+        """A row of several lines is read again strictly: a quote that is never closed swallows the rows after it."""
+        record: list[str] = []
+
+        def recorded() -> Iterator[str]:
+            for line in chain(self._lines(), ["\n"]):  # so that a quote left open in the last row also runs on
+                record.append(line)
+                yield line
+
+        read = partial(csv.reader, delimiter=self.separator, skipinitialspace=self._is_padded)
+        reader = read(recorded())
         try:
             for row in reader:
+                if len(record) > 1:
+                    next(read(record, strict=True))
+                record.clear()
                 yield row
-                line = reader.line_num
         except csv.Error as error:
-            fix = 'close the quote, and write a quote inside quotes as ""'
-            raise InputError("book", f"has a broken quoted cell from line {line + 1} ({error}); {fix}") from None
+            line, fix = reader.line_num - len(record) + 1, 'close the quote, and write a quote inside quotes as ""'
+            raise InputError("book", f"has a broken quoted cell from line {line} ({error}); {fix}") from None
 
     def _lines(self) -> Iterator[str]:
         with self.path.open(encoding=self.encoding, errors=self._errors, newline="") as file:
@@ -60,11 +73,11 @@ class TextFile:
                 raise InputError("book", f"is not {self.encoding} text ({error}); name its --encoding") from None
 
 
-def _header_under(lines: Iterable[str], separator: str) -> Header:
+def _split(lines: Iterable[str], separator: str) -> list[Row]:
     rows: list[Row] = []
     with suppress(csv.Error):  # reported with its line when the rows are read
-        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-    return find_header(rows)
+        rows.extend(csv.reader(lines, delimiter=separator))
+    return rows
 
 
 def _known(encoding: str) -> str:

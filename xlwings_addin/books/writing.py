@@ -5,6 +5,7 @@ import errno
 import math
 import os
 import re
+import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,14 +18,17 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from pricer.book.notation import Percent
 from pricer.errors import InputError
+from xlwings_addin.cells import SHEET_COLUMNS
 
 SUFFIXES = (".csv", ".xlsx")
-SHEET_ROWS, SHEET_COLUMNS, CELL_CHARACTERS = 1_048_576, 16_384, 32_767
+CELL_CHARACTERS = 32_767
 
+_SCRATCH = ".pricer-"
 _RISKY_STARTS = frozenset("=+-@ \t\r\n＝＋－＠")
 _FORMULA = re.compile(r"\s*(?![-+][\d.,'\s]*(?:[eE][-+]?\d+)?%?\s*\Z)[-=+@＝＋－＠]")
-_DATE_FORMATS = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss"}
+_FORMATS = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss", Percent: "0.00##%"}
 _NARROWEST_COLUMN, _WIDEST_COLUMN = 12, 40
 
 
@@ -34,7 +38,7 @@ def is_workbook(path: Path) -> bool:
 
 @contextmanager
 def draft_of(path: Path) -> Iterator[Path]:
-    """A file to write, in a scratch folder beside `path`, so that moving it there is one step."""
+    """A file to write, beside `path`, so that moving it there is one step."""
     target = path.resolve()
     if not target.parent.is_dir():
         raise InputError("output", f"{path} is in a folder that does not exist")
@@ -44,21 +48,25 @@ def draft_of(path: Path) -> Iterator[Path]:
         target.open("ab").close()  # fails now, and not after the pricing, if Excel has it open
     if not os.access(target.parent, os.W_OK):
         raise OSError(errno.EROFS, "cannot be written to", str(target.parent))
-    with TemporaryDirectory(prefix=".pricer-", dir=target.parent) as folder:
-        draft = Path(folder) / f"draft{path.suffix}"
+    draft = target.with_name(f"{_SCRATCH}{secrets.token_hex(4)}{path.suffix}")
+    try:
         yield draft
-        # A copy is made beside the target because, on Windows, a file keeps the private rights of its scratch folder.
-        whole = Path(f"{folder}.part")
-        try:
-            with draft.open("rb") as source, whole.open("xb") as copy:
-                shutil.copyfileobj(source, copy)
-                copy.flush()
-                os.fsync(copy.fileno())
-            if target.exists():
-                shutil.copymode(target, whole)
-            whole.replace(target)
-        finally:
-            whole.unlink(missing_ok=True)
+        with draft.open("ab") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_table(path: Path, headers: Sequence[object], chunks: Iterable[pd.DataFrame], name: str = "Book") -> None:
+    """A CSV file, or a workbook with one sheet of this name."""
+    if is_workbook(path):
+        with Workbook(path) as workbook:
+            workbook.add_sheet(name, headers, chunks)
+    else:
+        write_csv(path, headers, chunks)
 
 
 def _columns(frame: pd.DataFrame) -> Iterator[list[Any]]:
@@ -88,25 +96,29 @@ class Workbook:
     """An .xlsx file that holds one row in memory at a time."""
 
     def __init__(self, path: Path) -> None:
-        options = {"constant_memory": True, "tmpdir": str(path.parent), "use_zip64": True, "remove_timezone": True}
+        self._scratch = TemporaryDirectory(prefix=_SCRATCH, dir=path.parent)  # the usual folder may be held in memory
+        options = {"constant_memory": True, "tmpdir": self._scratch.name, "use_zip64": True, "remove_timezone": True}
         self._book = xlsxwriter.Workbook(path, options)
         self._bold = self._book.add_format({"bold": True})
-        self._formats = {kind: self._book.add_format({"num_format": form}) for kind, form in _DATE_FORMATS.items()}
+        self._formats = {kind: self._book.add_format({"num_format": form}) for kind, form in _FORMATS.items()}
 
     def __enter__(self) -> "Workbook":
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        if failure is not None:
-            for sheet in self._book.worksheets():  # Windows cannot delete their scratch files while they are open
-                sheet._opt_close()
-            return
-        try:
-            self._book.close()
-        except FileCreateError as error:
-            raise error.args[0] from None
+        with self._scratch:
+            try:
+                if failure is None:
+                    self._book.close()
+            except FileCreateError as error:
+                raise error.args[0] from None
+            finally:
+                for sheet in self._book.worksheets():  # Windows cannot delete their scratch files while they are open
+                    sheet._opt_close()
 
     def add_sheet(self, name: str, headers: Sequence[object], chunks: Iterable[pd.DataFrame]) -> None:
+        if len(headers) > SHEET_COLUMNS:
+            raise InputError("output", f"needs {len(headers):,} columns, and a sheet has {SHEET_COLUMNS:,}")
         sheet = self._book.add_worksheet(name)
         sheet.freeze_panes(1, 0)
         for column, header in enumerate(headers):
@@ -124,11 +136,11 @@ class Workbook:
         """By type, since XlsxWriter's own `write` makes formulas and links of text."""
         for column, cell in enumerate(cells):
             kind = type(cell)
-            if kind in (float, int) and math.isfinite(cell):
-                sheet.write_number(row, column, cell)
+            if kind in (float, int, Percent) and math.isfinite(cell):
+                sheet.write_number(row, column, cell, self._formats.get(kind))
             elif kind is bool:
                 sheet.write_boolean(row, column, cell)
-            elif kind in self._formats:
+            elif kind in (date, datetime, time):
                 sheet.write_datetime(row, column, cell, self._formats[kind])
             elif cell is not None and cell != "":
                 _write_text(sheet, row, column, str(cell))
