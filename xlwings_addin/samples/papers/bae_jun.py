@@ -1,0 +1,61 @@
+"""Bae and Jun: lower bounds for the up-and-in put. The paper has no tables or figures, so the inputs are ours."""
+
+from xlwings_addin.samples.figures import Axis, Figure, Line, Panel, evenly
+from xlwings_addin.samples.paper import Paper
+
+_PUT = {
+    "contract": "up_in_put",
+    "spot": 95,
+    "strike": 105,
+    "barrier": 100,
+    "expiry": 1,
+    "rate": 0.06,
+    "div_yield": 0,
+    "vol": 0.25,
+}
+_BOUNDS: list[Line] = [
+    {"label": "Exponential policy", "method": "exponential-policy", "colour": 1, "dash": 1},
+    {"label": "Constant policy", "method": "constant-policy", "colour": 2, "dash": 2},
+]
+
+
+def _comparison(axis: Axis, **terms: float) -> list[Panel]:
+    return [
+        Panel("The bounds and the exact price", "price", _PUT | terms, axis, [{"label": "Exact"}, *_BOUNDS]),
+        Panel("What each bound misses", "shortfall", _PUT | terms, axis, _BOUNDS),
+    ]
+
+
+PAPER = Paper(
+    "bae_jun",
+    "Bae and Jun (2017)",
+    "Analytic solutions for American partial barrier options by exponential barriers.",
+    [
+        "The paper values an American up-and-in put in closed form by restricting its holder to a boundary that is "
+        "exponential in time, and choosing the best of those. A constant boundary is the special case of Jun and Ku. "
+        "A restricted holder can only do worse, so both values are lower bounds.",
+        "It prints no numbers. These sheets set both bounds against the exact price, on inputs of our own. Several "
+        "of its formulas cannot be evaluated as printed and have been derived again.",
+    ],
+    (),
+    (
+        Figure(
+            "Whole life",
+            "The barrier is watched from today",
+            "The exponential policy recovers most of what the constant one gives up.",
+            _comparison(evenly("spot", 72, 99, 10)),
+        ),
+        Figure(
+            "Partial",
+            "The barrier is watched from a later date",
+            "A spot above the barrier when the window opens knocks the put in at once.",
+            _comparison(evenly("spot", 75, 125, 11), window_start=0.25),
+        ),
+        Figure(
+            "Window",
+            "The bounds by the date on which the window opens",
+            "The later it opens, the less time there is to knock in and to exercise early.",
+            _comparison(evenly("window_start", 0, 0.9, 7)),
+        ),
+    ),
+)
