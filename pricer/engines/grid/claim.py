@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ class Claim:
             return replace(claim, powers=(min(power, 0.0), max(power, 1.0)), linear=False)
         return replace(claim, linear=False) if claim.is_function else claim
 
-    @property
+    @cached_property
     def is_function(self) -> bool:
         """Whether the payoff is a user's function, whose shape is only known once it has been `explored`."""
         return isinstance(self.contract, Payoff) and isinstance(self.contract.payoff, UserFunction)
@@ -48,25 +49,25 @@ class Claim:
         kinks = tuple(find_corners(self.payoff, low, high).tolist())
         return replace(self, kinks=kinks, powers=(-min(below, 20.0), min(max(above, 1.0), 20.0)))
 
-    @property
+    @cached_property
     def may_be_negative(self) -> bool:
         return isinstance(self.contract, Power | Payoff)
 
-    @property
+    @cached_property
     def barrier(self) -> Barrier | None:
         return self.contract if isinstance(self.contract, Barrier) else None
 
-    @property
+    @cached_property
     def knocks_in(self) -> bool:
         return self.barrier is not None and not self.barrier.knocks_out
 
-    @property
+    @cached_property
     def levels(self) -> tuple[float, ...]:
         """The kinks and the barrier."""
         barrier = self.barrier
         return (*self.kinks, barrier.barrier) if barrier and 0 < barrier.barrier < math.inf else self.kinks
 
-    @property
+    @cached_property
     def power(self) -> float:
         """The faster of the two growths."""
         return max(self.powers, key=abs)
@@ -78,7 +79,7 @@ class Claim:
         """What the holder can take now."""
         return self.payoff(spots) if self.american else np.full(spots.shape, -np.inf)
 
-    @property
+    @cached_property
     def has_ceiling(self) -> bool:
         return self.american and isinstance(self.contract, Cancellable)
 

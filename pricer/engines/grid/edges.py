@@ -17,7 +17,7 @@ from pricer.engines.grid import cone, gain
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.obstacle import HOLDER, WRITER
 from pricer.engines.grid.profile import Profile
-from pricer.engines.grid.refinement import MAX_WORK, RATIO, typical_amount, work_of
+from pricer.engines.grid.refinement import MAX_WORK, RATIO, typical_amount
 from pricer.engines.grid.rollback import TIE, Problem
 from pricer.engines.grid.search import Curve, runs, spans_where
 from pricer.engines.regions import Regions, Spans
@@ -111,7 +111,7 @@ def _refine(claim: Claim, market: Market, cash: float, probes: Floats, tolerance
         else:
             found = _read(claim, market, today.profile, probes) if today.profile else Regions([], [])
         change = math.inf if before is None else _distance(found, before)
-        is_last = work_of(today.layouts, market) * RATIO**2 > MAX_WORK / 4
+        is_last = today.work * RATIO**2 > MAX_WORK / 4
         if (change < tolerance and resolution > _FIRST_RESOLUTION * RATIO) or (is_last and change < _ABRUPT):
             return found
         if is_last:

@@ -31,12 +31,23 @@ def lagrange(knots: Floats, low: int, high: int, j: int, spot: float) -> float:
     return above / below
 
 
+@inline
+def _locate(knots: Floats, spot: float, guess: int) -> int:
+    low, high = (guess, guess + 1) if knots[guess] <= spot < knots[guess + 1] else (0, len(knots) - 1)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[middle] <= spot else (low, middle)
+    return low
+
+
 @kernel
-def interpolate(knots: Floats, values: Floats, breaks: Mask, cells: np.ndarray, spots: Floats) -> Floats:
-    """Rows of V, S·V' and S²·V'' at spots that lie in `cells`. Beyond the knots, the end cell's line continues."""
+def interpolate(knots: Floats, values: Floats, breaks: Mask, spots: Floats) -> Floats:
+    """Rows of V, S·V' and S²·V'' at each spot. Beyond the knots, the end cell's line continues."""
     found, differences = np.empty((3, len(spots))), np.empty(POINTS)
+    cell = 0
     for n in range(len(spots)):
-        cell, spot = cells[n], spots[n]
+        spot = spots[n]
+        cell = _locate(knots, spot, cell)
         low, high = neighbours(breaks, cell, POINTS if knots[0] <= spot <= knots[-1] else 2)
         unit = 1 / knots[cell]  # keeps the divided differences in range, whatever the size of the spot
         for j in range(high - low + 1):

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricer.engines.grid.interpolation import POINTS, lagrange, neighbours
+from pricer.engines.grid.layout import Layout
 from pricer.market import Market
-from pricer.numerics.jit import kernel, vector_kernel
+from pricer.numerics.jit import bare_kernel, kernel, vector_kernel
 from pricer.types import Floats, Ints, Mask
 
 _CUBIC = 4
@@ -33,10 +34,12 @@ class Band(NamedTuple):
 _EMPTY = Band(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
 
 
-def jump_matrices(spots: Floats, breaks: Mask, market: Market, resolution: float) -> tuple[Band, Band]:
-    """The matrices that gather and spread the integral. Values are never interpolated across `breaks`."""
+def jump_matrices(layout: Layout, market: Market) -> tuple[Band, Band]:
+    """The matrices that gather and spread the integral."""
     if not market.jump_rate:
         return _EMPTY, _EMPTY
+    spots, breaks, resolution = layout.spots, layout.corners.copy(), layout.resolution
+    breaks[[0, 1, 2, layout.first, layout.last, -3, -2, -1]] = True  # two nodes lie outside each end of the mesh
     deviation, logs = max(market.jump_vol, _NARROWEST_LAW), np.log(spots)
     samples = _thin(logs, _SAMPLE_SPACING * min(deviation, 0.5) / resolution)
     first, ends, weights = _gather(spots, logs, breaks, logs[samples] + market.jump_mean, deviation)
@@ -69,35 +72,64 @@ def _thin(logs: Floats, spacing: float) -> Mask:
 def _gather(spots: Floats, logs: Floats, breaks: Mask, centres: Floats, deviation: float) -> tuple[Ints, Ints, Floats]:
     """Row r gives the mean of V over log-spots that are normal about centres[r]. The end cells reach to infinity."""
     rows, last_cell = len(centres), len(spots) - 2
-    lowest, highest = -_TAIL, _TAIL + deviation  # a value that grows with the spot shifts the weight upwards
-    first, ends, cells = np.zeros(rows, np.int64), np.zeros(rows + 1, np.int64), np.zeros((rows, 2), np.int64)
+    below, above = _TAIL * deviation, (_TAIL + deviation) * deviation  # a value that grows with the spot weighs upwards
+    first, ends, reached = np.zeros(rows, np.int64), np.zeros(rows + 1, np.int64), np.zeros((rows, 2), np.int64)
     low = high = 0
     for row in range(rows):
-        while low < last_cell and logs[low + 1] < centres[row] + lowest * deviation:
+        while low < last_cell and logs[low + 1] < centres[row] - below:
             low += 1
-        while high < last_cell and logs[high + 1] < centres[row] + highest * deviation:
+        while high < last_cell and logs[high + 1] < centres[row] + above:
             high += 1
-        cells[row, 0], cells[row, 1], first[row] = low, high, max(low - _CUBIC, 0)
+        reached[row, 0], reached[row, 1], first[row] = low, high, max(low - _CUBIC, 0)
         ends[row + 1] = ends[row] + min(high + _CUBIC, last_cell + 2) - first[row]
 
-    weights = np.zeros(ends[rows])
+    weights, rule, top = np.zeros(ends[rows]), np.empty((3, 1 + _CUBIC)), 0
+    for cell in range(last_cell + 1):
+        is_end = cell == 0 or cell == last_cell
+        low, high = neighbours(breaks, cell, 2 if is_end else _CUBIC)
+        left, right = logs[cell] if cell else -np.inf, logs[cell + 1] if cell < last_cell else np.inf
+        is_panel = right - left <= _LONGEST_PANEL * deviation
+        if is_panel:  # one rule then serves every row
+            _gauss_rule(spots, low, high, left, right, rule)
+        while top < rows and reached[top, 1] < cell:
+            top += 1
+        for row in range(top, rows):
+            if reached[row, 0] > cell:
+                break
+            centre, start = centres[row], ends[row] + low - first[row]
+            begin, end = max(left, centre - below), min(right, centre + above)
+            panels = 1 if is_panel else int((end - begin) / (_LONGEST_PANEL * deviation)) + 1
+            for panel in range(panels):
+                if not is_panel:
+                    width = (end - begin) / panels
+                    _gauss_rule(spots, low, high, begin + panel * width, begin + (panel + 1) * width, rule)
+                for point in range(3):
+                    density = math.exp(-0.5 * ((rule[point, _CUBIC] - centre) / deviation) ** 2)
+                    for j in range(high - low + 1):
+                        weights[start + j] += density * rule[point, j]
     for row in range(rows):
-        centre, total = centres[row], 0.0
-        for cell in range(cells[row, 0], cells[row, 1] + 1):
-            left = lowest if cell == cells[row, 0] else (logs[cell] - centre) / deviation
-            right = highest if cell == cells[row, 1] else (logs[cell + 1] - centre) / deviation
-            low, high = neighbours(breaks, cell, 2 if cell == 0 or cell == last_cell else _CUBIC)
-            panels = int((right - left) / _LONGEST_PANEL) + 1
-            half = (right - left) / (2 * panels)
-            for point in range(3 * panels):
-                z = left + half * (2 * (point // 3) + 1 + _GAUSS_POINTS[point % 3])
-                chance, spot = half * _GAUSS_WEIGHTS[point % 3] * math.exp(-z * z / 2), math.exp(centre + z * deviation)
-                total += chance
-                for j in range(low, high + 1):
-                    weights[ends[row] + j - first[row]] += chance * lagrange(spots, low, high, j, spot)
-        for k in range(ends[row], ends[row + 1]):
-            weights[k] /= total
+        _normalise(weights[ends[row] : ends[row + 1]])
     return first, ends, weights
+
+
+@bare_kernel
+def _gauss_rule(spots: Floats, low: int, high: int, left: float, right: float, rule: Floats) -> None:
+    """A row for each Gauss point between two log-spots: its weights on nodes low to high and, last, the point."""
+    half = (right - left) / 2
+    for point in range(3):
+        rule[point, _CUBIC] = left + half * (1 + _GAUSS_POINTS[point])
+        spot = math.exp(rule[point, _CUBIC])
+        for j in range(low, high + 1):
+            rule[point, j - low] = half * _GAUSS_WEIGHTS[point] * lagrange(spots, low, high, j, spot)
+
+
+@bare_kernel
+def _normalise(weights: Floats) -> None:
+    total = 0.0
+    for weight in weights:
+        total += weight
+    for k in range(len(weights)):
+        weights[k] /= total
 
 
 @kernel

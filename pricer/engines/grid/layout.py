@@ -5,6 +5,7 @@ random contracts from the desk range, for the least work at that accuracy.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.mesh import place_nodes
+from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.types import Floats, Ints, Mask
 
@@ -32,6 +34,7 @@ _LONGEST_TRAVEL = 40.0  # lengths, after which a front has left the mesh
 _STEPS_PER_EFOLD = 20.0  # of discounting or growth
 _LONGEST_DECAY = 10.0  # e-folds, after which nothing is left to resolve
 _STEPS_PER_JUMP = 5.0  # keeps the extrapolated jump integral stable
+_MAX_STAGE_WORK = 1e8  # nodes times steps
 
 
 class Mark(NamedTuple):
@@ -39,6 +42,16 @@ class Mark(NamedTuple):
 
     spot: float
     variance: float = 0.0
+
+
+class Plan(NamedTuple):
+    """A stage's grid at any resolution. The mesh runs through the `anchors`, of which `is_level` flags the contract's
+    own corners, as finely as its `zones` ask. `steps` is the count of time steps at resolution 1."""
+
+    anchors: Floats
+    is_level: Mask
+    zones: Floats
+    steps: float
 
 
 class Layout(NamedTuple):
@@ -54,25 +67,36 @@ class Layout(NamedTuple):
     resolution: float
 
 
-def lay_out(
-    claim: Claim, market: Market, stage: cone.Stage, length: float, marks: list[Mark], resolution: float
-) -> Layout:
+def plan_stage(claim: Claim, market: Market, stage: cone.Stage, length: float, marks: list[Mark]) -> Plan:
     low, high = _extent(claim, stage, length)
     levels = [] if stage.velocity else [level for level in claim.levels[::-1] if low <= level <= high]
     corners = _distinct(levels, [mark.spot for mark in marks if not mark.variance and low < mark.spot < high])
-    anchors = np.array(_distinct(corners, [low, high]))
-    zones = _zones(claim, market, stage, length, corners, marks)
-    spots, indices = place_nodes(anchors, zones, CELL / resolution, math.ceil(2 * resolution))
+    anchors, own = _distinct(corners, [low, high]), set(levels)
+    zones, steps = _zones(claim, market, stage, length, corners, marks), _steps(claim, market, stage, length)
+    return Plan(np.array(anchors), np.array([anchor in own for anchor in anchors]), zones, steps)
+
+
+def lay_out(plan: Plan, years: float, resolution: float, has_jumps: bool) -> Layout:
+    spots, indices = place_nodes(plan.anchors, plan.zones, CELL / resolution, math.ceil(2 * resolution))
     first, last = 0, len(spots) - 1
-    if market.jump_rate:
+    if has_jumps:
         # Given values just outside the mesh and a cell further out stand for all that a jump can land on.
-        below, above = [spots[0] ** 2 / spots[1], spots[0] * (1 - NUDGE)], [spots[-1] * (1 + NUDGE)]
-        spots = np.concatenate([below, spots, above, [spots[-1] ** 2 / spots[-2]]])
-        indices, first, last = indices + 2, 2, last + 2
-    on_level = np.zeros(len(spots), bool)
-    on_level[spots.searchsorted([level for level in levels if level in corners])] = True
-    times = _times(claim, market, stage, length, resolution)
-    return Layout(spots, times, indices[1:-1], on_level, first, last, resolution)
+        below = [spots[0] * (spots[0] / spots[1]), spots[0] * (1 - NUDGE)]
+        above = [spots[-1] * (1 + NUDGE), spots[-1] * (spots[-1] / spots[-2])]
+        spots, indices, first, last = np.concatenate([below, spots, above]), indices + 2, 2, last + 2
+    corners = np.zeros(len(spots), bool)
+    corners[indices] = plan.is_level
+    count = math.ceil(resolution * plan.steps)
+    if count * len(spots) > _MAX_STAGE_WORK:
+        raise ConvergenceError("these inputs need a finer grid than the solver allows")
+    return Layout(spots, years * _graded(count), indices[1:-1], corners, first, last, resolution)
+
+
+@lru_cache(256)
+def _graded(count: int) -> Floats:
+    """Steps that grow from the stage's end, where the value has corners and a free boundary moves like √τ."""
+    share = np.arange(count + 1) / count
+    return 2 * share**2 / (1 + share)
 
 
 def _extent(claim: Claim, stage: cone.Stage, length: float) -> tuple[float, float]:
@@ -124,8 +148,7 @@ def _zones(
     return np.array(zones)
 
 
-def _times(claim: Claim, market: Market, stage: cone.Stage, length: float, resolution: float) -> Floats:
-    """Steps that grow from the stage's end, where the value has corners and a free boundary moves like √τ."""
+def _steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -> float:
     years = stage.end - stage.begin
     # Errors made long before today have been smoothed away by then.
     steps = max(STEPS * (years / stage.end) ** (1 / 3), _FEWEST_STEPS)
@@ -136,6 +159,4 @@ def _times(claim: Claim, market: Market, stage: cone.Stage, length: float, resol
     rates = [market.rate, market.div_yield, *([] if claim.linear else rates)]
     efolds = max(min(max(rates) * years, _LONGEST_DECAY), (max(-min(rates), 0.0) * years) ** 1.25)
     steps = math.hypot(steps, _STEPS_PER_LENGTH * min(travel, _LONGEST_TRAVEL), _STEPS_PER_EFOLD * efolds)
-    count = math.ceil(resolution * max(steps, _STEPS_PER_JUMP * market.jump_rate * years))
-    share = np.arange(count + 1) / count
-    return years * share**2 * 2 / (1 + share)
+    return max(steps, _STEPS_PER_JUMP * market.jump_rate * years)

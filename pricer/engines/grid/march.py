@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pricer.engines.grid.jumps import Band, multiply
-from pricer.engines.grid.obstacle import HOLDER, NOBODY, place_edge, solve_between
+from pricer.engines.grid.obstacle import HOLDER, NOBODY, Step, place_edge, solve_between
 from pricer.engines.grid.stencil import compact_scheme, row_times
-from pricer.numerics.jit import inline, kernel
+from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.types import Floats, Ints, Mask
 
 ORDER = 4
@@ -44,13 +44,22 @@ class Limits(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Row n % len(values) belongs to time n. At the edge of a stopping region, `offsets` holds the log-distance from
-    the node to the true boundary. `speed` is ∂V/∂τ at the last time."""
+    """Row n % len(values) holds the values at time n. The rest describes the last time: who `stops` at each node, the
+    jump integral as a `source`, and in `offsets` the log-distance from a region's last node to its true edge."""
 
     values: Floats
     stops: Ints
     offsets: Floats
-    speed: Floats
+    source: Floats
+
+
+class _Scheme(NamedTuple):
+    """The solved nodes' `cells` and `corners`, and the matrices of their equations."""
+
+    cells: Floats
+    corners: Mask
+    stiffness: Floats
+    mass: Floats
 
 
 def march(
@@ -63,104 +72,85 @@ def march(
     keep: bool,
 ) -> Trace:
     """Step from `start` through `times`, keeping every row or only the last few."""
-    shape = (len(times) if keep else ORDER + 1, len(start))
-    trace = Trace(np.empty(shape), np.zeros(shape, np.int64), np.zeros(shape), np.empty(len(start)))
-    trace.values[0] = start
-    _march(cells, times, equation, limits, *jumps, trace)
+    size, cells = len(start), cells[limits.first : limits.last]
+    matrices = compact_scheme(cells, equation.diffusion, equation.drift, equation.power)
+    scheme = _Scheme(cells, limits.corners[limits.first : limits.last + 1], *matrices)
+    values = np.zeros((len(times) if keep else ORDER + 1, size))
+    values[0] = start
+    trace = Trace(values, np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
+    _march(times, equation, limits, scheme, *jumps, trace, np.zeros((5, size)), np.empty(scheme.mass.shape))
     return trace
 
 
-@kernel
+@entry_kernel
 def _march(
-    cells: Floats, times: Floats, equation: Equation, limits: Limits, gather: Band, spread: Band, trace: Trace
+    times: Floats,
+    equation: Equation,
+    limits: Limits,
+    scheme: _Scheme,
+    gather: Band,
+    spread: Band,
+    trace: Trace,
+    work: Floats,
+    matrix: Floats,
 ) -> None:
-    rows, size = trace.values.shape
-    live = slice(limits.first, limits.last + 1)
-    widths = cells[limits.first : limits.last]
-    stiffness, mass = compact_scheme(widths, equation.diffusion, equation.drift, equation.power)
-    matrix, rhs, work = np.empty(mass.shape), np.zeros(len(widths) + 1), np.zeros(len(widths) + 1)
-    past, guess, source, gathered = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(len(gather.first))
+    live, has_jumps = slice(limits.first, limits.last + 1), len(gather.first) > 0
+    past, guess, gathered, rhs, carry = work[0], work[1], work[2][: len(gather.first)], work[3][live], work[4][live]
     negligible, way = _NEGLIGIBLE * equation.scale, 1
-
     for n in range(1, len(times)):
-        values, stops, offsets = trace.values[n % rows], trace.stops[n % rows], trace.offsets[n % rows]
-        lead = _look_back(times, n, trace.values, past, guess)
-        for i in range(size):
-            stops[i], offsets[i] = trace.stops[(n - 1) % rows, i], 0.0
+        values = trace.values[n % len(trace.values)]
+        lead = _look_back(times, n, trace.values, True, past)
+        if has_jumps:
+            _look_back(times, n, trace.values, False, guess)
         for column in range(limits.given.shape[1]):
             i = column if column <= limits.first else column - limits.first - 1 + limits.last
             values[i] = guess[i] = limits.given[n, column]
-        if len(gathered):
+        if has_jumps:
             multiply(gather, guess, gathered)
-            multiply(spread, gathered, source)
-
-        _assemble(stiffness, mass, lead + equation.decay, past[live], source[live], negligible, matrix, rhs)
+            multiply(spread, gathered, trace.source)
+            for i in range(len(past)):
+                past[i] += trace.source[i]
+        _assemble(scheme, lead + equation.decay, past[live], negligible, matrix, rhs)
         floor, ceiling = limits.floor[n % len(limits.floor)][live], limits.ceiling[n % len(limits.ceiling)][live]
-        way = solve_between(matrix, rhs, floor, ceiling, values[live], stops[live], work, way, negligible)
+        step = Step(matrix, rhs, floor, ceiling, values[live], trace.stops[live], carry)
+        way = solve_between(step, way, negligible)
         if len(limits.floor) == 1:
-            operator = (stiffness, mass, source[live], widths, limits.corners[live])
-            _place_edges(
-                equation, operator, matrix, rhs, floor, ceiling, values[live], stops[live], offsets[live], work
-            )
-        if n == len(times) - 1:
-            for i in range(size):
-                trace.speed[i] = lead * values[i] - past[i]
+            _place_edges(step, way, equation, scheme, trace.source[live], trace.offsets[live])
 
 
-@inline
-def _look_back(times: Floats, n: int, history: Floats, past: Floats, guess: Floats) -> float:
-    """Fill `past` so that V_τ = lead·V - past at time n, and `guess` with V extrapolated there. Returns lead."""
+@bare_kernel
+def _look_back(times: Floats, n: int, history: Floats, for_slope: bool, found: Floats) -> float:
+    """Extrapolate V to time n, or else find what makes V_τ = lead·V - found there. Returns lead."""
     oldest, lead = max(n - ORDER, 0), 0.0
-    for i in range(len(past)):
-        past[i] = guess[i] = 0.0
     for j in range(oldest, n):
         weight, lag = 1.0, times[n] - times[j]
         for k in range(oldest, n):
             if k != j:
                 weight *= (times[n] - times[k]) / (times[j] - times[k])
         lead += 1 / lag
-        row, slope = history[j % len(history)], weight / lag
-        for i in range(len(past)):
-            past[i] += slope * row[i]
-            guess[i] += weight * row[i]
+        row, weight = history[j % len(history)], weight / lag if for_slope else weight
+        for i in range(len(found)):
+            found[i] = weight * row[i] + (found[i] if j > oldest else 0.0)
     return lead
 
 
-@inline
-def _assemble(
-    stiffness: Floats,
-    mass: Floats,
-    lead: float,
-    past: Floats,
-    source: Floats,
-    negligible: float,
-    matrix: Floats,
-    rhs: Floats,
-) -> None:
+@bare_kernel
+def _assemble(scheme: _Scheme, lead: float, known: Floats, negligible: float, matrix: Floats, rhs: Floats) -> None:
     for band in range(3):
         for i in range(len(rhs)):
-            matrix[band, i] = lead * mass[band, i] - stiffness[band, i]
+            matrix[band, i] = lead * scheme.mass[band, i] - scheme.stiffness[band, i]
     for i in range(1, len(rhs) - 1):
-        rhs[i] = row_times(mass, past, i) + row_times(mass, source, i) + negligible
+        rhs[i] = row_times(scheme.mass, known, i) + negligible
 
 
-@inline
-def _place_edges(
-    equation: Equation,
-    operator: tuple[Floats, Floats, Floats, Floats, Mask],
-    matrix: Floats,
-    rhs: Floats,
-    floor: Floats,
-    ceiling: Floats,
-    values: Floats,
-    stops: Ints,
-    offsets: Floats,
-    work: Floats,
-) -> None:
+@bare_kernel
+def _place_edges(step: Step, swept: int, equation: Equation, scheme: _Scheme, source: Floats, offsets: Floats) -> None:
     """Place each edge at which the value pastes smoothly onto an obstacle: not those on a corner of it."""
-    stiffness, mass, source, cells, corners = operator
-    placed = 0
-    for i in range(1, len(values) - 2):
+    cells, corners, stiffness, mass = scheme
+    stops, placed = step.stops, 0
+    for i in range(len(offsets)):
+        offsets[i] = 0.0
+    for i in range(1, len(stops) - 2):
         if (stops[i] == NOBODY) == (stops[i + 1] == NOBODY) or i <= placed:
             continue
         edge, way = (i, 1) if stops[i + 1] == NOBODY else (i + 1, -1)
@@ -169,12 +159,11 @@ def _place_edges(
             continue
         if abs(equation.drift) * cells[i] > _MAX_PASTING_PECLET * equation.diffusion:
             continue
-        obstacle = floor if side == HOLDER else ceiling
+        obstacle = step.floor if side == HOLDER else step.ceiling
         growth = row_times(stiffness, obstacle, edge) + row_times(mass, source, edge)
         force = side * (equation.decay * row_times(mass, obstacle, edge) - growth)
         if 0 < force < np.inf:
-            last, distance = place_edge(
-                matrix, rhs, obstacle, cells, values, stops, work, edge, way, force, equation.diffusion
-            )
+            has_carry = swept == -way and not placed
+            last, distance = place_edge(step, cells, edge, way, force, equation.diffusion, has_carry)
             offsets[last] += way * distance
-            placed = i + 1 if way < 0 else placed
+            placed = i + (way < 0)

@@ -1,13 +1,17 @@
 """The value at one date, as a function of the spot."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.interpolation import interpolate
 from pricer.engines.grid.march import Trace
 from pricer.engines.grid.obstacle import HOLDER, NOBODY
+from pricer.market import Market
+from pricer.numerics.jit import kernel
 from pricer.types import Floats, Ints, Mask
 
 _ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magnify rounding
@@ -15,35 +19,24 @@ _ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magni
 
 class Profile(NamedTuple):
     """Values at `knots`, smooth between `breaks`. Knots are the live nodes, except that the last of a stopping
-    region has moved onto the free boundary. `speed` is ∂V/∂τ along the mesh, which moves at `velocity`."""
+    region has moved onto the free boundary. `source` is the jump integral."""
 
     knots: Floats
     values: Floats
     breaks: Mask
     stops: Ints
-    speed: Floats
-    velocity: float
+    source: Floats
 
     @classmethod
-    def of(
-        cls, claim: Claim, spots: Floats, corners: Mask, trace: Trace, row: int, live: slice, velocity: float
-    ) -> "Profile":
-        row %= len(trace.values)
-        knots, values, stops = spots[live].copy(), trace.values[row, live].copy(), trace.stops[row, live].copy()
-        offsets, speed = trace.offsets[row, live], trace.speed[live]
-        breaks = corners[live].copy()
-        breaks[1:-1] |= stops[:-2] != stops[2:]
-        breaks[1:-1] |= stops[:-2] != stops[1:-1]
-        breaks &= stops != NOBODY
-        breaks[0] = breaks[-1] = True
-        for i in offsets.nonzero()[0].tolist():
-            knots[i] *= np.exp(_ALMOST * offsets[i]) if _is_cramped(knots, i, offsets[i]) else np.exp(offsets[i])
-            values[i] = (claim.floor if stops[i] == HOLDER else claim.ceiling)(knots[i : i + 1])[0]
-            speed[i] = 0.0
-        return cls(knots, values, breaks, stops, speed, velocity)
+    def of(cls, claim: Claim, spots: Floats, corners: Mask, trace: Trace, row: int, live: slice) -> "Profile":
+        values, stops = trace.values[row % len(trace.values), live].copy(), trace.stops[live]
+        knots, breaks, moved = _knots(spots[live], corners[live], stops, trace.offsets[live])
+        for i in moved.tolist():
+            values[i] = (claim.payoff if stops[i] == HOLDER else claim.ceiling)(knots[i])
+        return cls(knots, values, breaks, stops, trace.source[live])
 
     def __call__(self, spots: Floats) -> Floats:
-        return interpolate(self.knots, self.values, self.breaks, self.cells(spots), spots)[0]
+        return interpolate(self.knots, self.values, self.breaks, spots)[0]
 
     def cells(self, spots: Floats) -> Ints:
         return self.knots[1:-1].searchsorted(spots, side="right")
@@ -53,13 +46,23 @@ class Profile(NamedTuple):
         cells = self.cells(spots)
         return np.where(self.stops[cells] == self.stops[cells + 1], self.stops[cells], NOBODY)
 
-    def slopes(self, spots: Floats) -> tuple[Floats, Floats, Floats]:
-        """S·delta, S²·gamma and theta."""
-        cells = self.cells(spots)
-        _, slope, bend = interpolate(self.knots, self.values, self.breaks, cells, spots)
-        speed = interpolate(self.knots, self.speed, self.breaks, cells, spots)[0] + self.velocity * slope
-        return slope, bend, np.where(self.stopped(spots) == NOBODY, -speed, 0.0)
+    def slopes(self, spots: Floats, market: Market) -> tuple[Floats, Floats, Floats]:
+        """S·delta, S²·gamma, and theta from the pricing equation."""
+        value, slope, bend = interpolate(self.knots, self.values, self.breaks, spots)
+        diffusion = market.vol**2 / 2
+        theta = (market.rate + market.jump_rate) * value - (cone.drift(market) + diffusion) * slope - diffusion * bend
+        theta -= interpolate(self.knots, self.source, self.breaks, spots)[0]
+        return slope, bend, np.where(self.stopped(spots) == NOBODY, theta, 0.0)
 
 
-def _is_cramped(knots: Floats, i: int, offset: float) -> bool:
-    return offset / np.log(knots[i + 1 if offset > 0 else i - 1] / knots[i]) > _ALMOST
+@kernel
+def _knots(spots: Floats, corners: Mask, stops: Ints, offsets: Floats) -> tuple[Floats, Mask, Ints]:
+    """The knots, their breaks, and the indices of those that have moved."""
+    knots, breaks, moved, count = spots.copy(), np.ones(len(spots), np.bool_), np.empty(len(spots), np.int64), 0
+    for i in range(1, len(spots) - 1):
+        breaks[i] = stops[i] != NOBODY and (corners[i] or stops[i - 1] != stops[i] or stops[i + 1] != stops[i])
+        if offsets[i]:
+            room = _ALMOST * abs(math.log(spots[i + 1 if offsets[i] > 0 else i - 1] / spots[i]))
+            knots[i] *= math.exp(min(max(offsets[i], -room), room))
+            moved[count], count = i, count + 1
+    return knots, breaks, moved[:count]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.layout import Layout
+from pricer.engines.grid.layout import Plan
 from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.rollback import Problem
 from pricer.market import Market
@@ -26,7 +26,8 @@ class Solution(NamedTuple):
     """Today's value on the last two grids."""
 
     problem: Problem
-    layouts: list[Layout]
+    plans: list[Plan]
+    resolution: float
     fine: Profile
     coarse: Profile
     tolerance: float
@@ -43,14 +44,13 @@ def solve_tile(claim: Claim, market: Market, tile: cone.Tile, high_accuracy: boo
     """Refine until the whole tile is accurate, or until more work would be unreasonable."""
     problem = _pose(claim, market, tile)
     resolution, tolerance = _FIRST_RESOLUTION[high_accuracy], HIGH if high_accuracy else STANDARD
-    coarse, _ = solve_once(problem, resolution)
+    coarse, plans, _ = solve_once(problem, resolution)
     while True:
         resolution *= RATIO
-        fine, layouts = solve_once(problem, resolution)
-        work = work_of(layouts, market)
+        fine, _, work = solve_once(problem, resolution, plans)
         if work > _AMPLE_WORK and not in_desk_range(claim, market):
             tolerance = OUTSIDE_DESK_RANGE / (1 if work * RATIO**2 > MAX_WORK else 3)
-        solution = Solution(problem, layouts, fine, coarse, tolerance, problem.scale)
+        solution = Solution(problem, plans, resolution, fine, coarse, tolerance, problem.scale)
         probes = coarse.knots[(coarse.knots >= math.exp(tile.low)) & (coarse.knots <= math.exp(tile.high))]
         if solution.is_accurate(probes).all() or work * RATIO**2 > MAX_WORK:
             return solution
@@ -58,15 +58,11 @@ def solve_tile(claim: Claim, market: Market, tile: cone.Tile, high_accuracy: boo
 
 
 def solve_once(
-    problem: Problem, resolution: float, layouts: list[Layout] | None = None
-) -> tuple[Profile, list[Layout]]:
-    today = problem.solve(resolution, layouts)
-    assert today.profile is not None  # a live spot lies on the last mesh
-    return today.profile, today.layouts
-
-
-def work_of(layouts: list[Layout], market: Market) -> float:
-    return sum(len(layout.spots) * len(layout.times) for layout in layouts) * (1 + 9 * bool(market.jump_rate))
+    problem: Problem, resolution: float, plans: list[Plan] | None = None
+) -> tuple[Profile, list[Plan], float]:
+    _, profile, plans, work = problem.solve(resolution, plans)
+    assert profile is not None  # a live spot lies on the last mesh
+    return profile, plans, work
 
 
 def in_desk_range(claim: Claim, market: Market) -> bool:

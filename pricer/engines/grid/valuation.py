@@ -46,7 +46,7 @@ def _read(solution: Solution, spots: Floats, request: Request) -> Floats:
     size = np.maximum(np.abs(price), solution.scale)
     rows[ERROR] = np.maximum(solution.error(spots), 0.1 * solution.tolerance * size)
     if request.wants("delta", "gamma", "theta"):
-        slope, bend, rows[THETA] = profile.slopes(spots)
+        slope, bend, rows[THETA] = profile.slopes(spots, solution.problem.market)
         cells = profile.cells(spots)
         widths = np.log(profile.knots[cells + 1] / profile.knots[cells])
         rows[DELTA] = _denoised(slope, _ROUNDING * size / widths) / spots
@@ -82,7 +82,7 @@ def _sensitivity(solution: Solution, name: str, spots: Floats, price: Floats) ->
 
     def bumped(change: float) -> Floats:
         changed = replace(problem, market=replace(problem.market, **{name: level + change}))
-        return _price(problem.claim, solve_once(changed, 0.0, solution.layouts)[0], spots)
+        return _price(problem.claim, solve_once(changed, solution.resolution, solution.plans)[0], spots)
 
     # Rates change regime at zero and vols end there, so a bump never crosses it.
     central = abs(level) > abs(step)
