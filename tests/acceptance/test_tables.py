@@ -45,7 +45,9 @@ def ours_and_tolerance(row):
     return levels[column], BOUNDARY_TOLERANCE * check
 
 
-@pytest.mark.parametrize("name", [n for n in tables.NAMES if n not in _OF_NO_ONE_CONTRACT + _OF_A_STRANGLE_AND_ITS_LEGS])
+@pytest.mark.parametrize(
+    "name", [n for n in tables.NAMES if n not in _OF_NO_ONE_CONTRACT + _OF_A_STRANGLE_AND_ITS_LEGS]
+)
 def test_prices_deltas_and_boundaries(name):
     rows = distinct_rows(name, lambda quantity: quantity in ("price", "delta") or quantity.endswith("_boundary"))
     assert rows

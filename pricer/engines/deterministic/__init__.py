@@ -66,4 +66,4 @@ def _ignored_deviation(contract: Any, market: Market) -> Floats:
 def _ends_on_a_kink(contract: Any, path: Path) -> bool:
     kinks = np.array([kink for kink in contract.kinks if 0 < kink < math.inf])
     on_kink = np.isclose(path.spot[path.alive, None], kinks, rtol=_LEAST_DEVIATION, atol=0.0)
-    return contract.expiry > 0 and bool(on_kink.any())
+    return 0 < contract.expiry < math.inf and bool(on_kink.any())

@@ -18,7 +18,7 @@ def nothing(count: int, value: float) -> Floats:
 
 def exceeds(first: Floats, second: Floats) -> Mask:
     """Whether one amount is larger than another by more than rounding."""
-    return first - second > ROUNDING * np.minimum(np.abs(first), np.abs(second))
+    return first - second > ROUNDING * np.nan_to_num(np.minimum(np.abs(first), np.abs(second)))
 
 
 def beats(first: Floats, second: Floats) -> Mask:

@@ -24,7 +24,7 @@ from pricer.types import Floats
 _DAMPING = 24.0  # aliasing is exp(-24); rounding is magnified by exp(12)
 _AVERAGED = 16  # partial sums in Euler's average
 _TERMS = (24, 48, 96, 192, 384, 768)  # tried in turn; only jumps of nearly one size, with little vol, need many
-_TOLERANCE = 1e-8  # of the strike, between two successive resolutions
+_TOLERANCE = 1e-8  # of the strike, in value and slope, between two successive resolutions
 _LAST_RESORT = 2e-6  # accepted at the finest, where the value has kinks
 _LEAST_VOL = 1e-9  # stands in for zero
 _HEIGHT = 1e13  # of the Cauchy integral, whose integrand falls at least like 1/u²
@@ -58,14 +58,12 @@ def value(contract: Vanilla, market: Market) -> Valuation:
     if (never := _never_exercised(put_market)) is not None or strike == 0:
         return _without_boundary(contract, spot, never)
     moneyness = contract.sign * np.log(strike / spot)
-    previous, error = _unit_put(put_market, moneyness, _TERMS[0]), np.full_like(spot, np.inf)
+    found, change = _unit_put(put_market, moneyness, _TERMS[0]), np.full((2, len(spot)), np.inf)
     for terms in _TERMS[1:]:
-        open_rows, current = error > _TOLERANCE, previous.copy()
-        if open_rows.any():
-            current[:, open_rows] = _unit_put(put_market, moneyness[open_rows], terms)
-            error[open_rows] = np.abs(current - previous)[0, open_rows]
-            previous = current
-    worth, slope, density = previous
+        if (rows := change.max(axis=0) > _TOLERANCE).any():
+            finer = _unit_put(put_market, moneyness[rows], terms)
+            change[:, rows], found[:, rows] = np.abs(finer - found[:, rows])[:2], finer
+    (worth, slope, density), error = found, change[0]
     if contract.sign > 0:
         price, delta, gamma = spot * worth, worth - slope, density / spot
     else:

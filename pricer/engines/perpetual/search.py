@@ -19,8 +19,11 @@ from pricer.types import Floats
 
 _FAR = 550.0  # in ln(S^power): with any coefficient allowed, the payoff there is still finite
 _MAX_ROUNDS = 60  # convergence is quadratic, and seldom takes ten
+_NO_MISFIT = 10 * TIE
+_SAME = 1e-12  # in ln S: what is left of a level after a trip through its logarithm
 # Distances in ln S, as multiples of the length over which the steeper power grows e-fold.
 _SETTLED = 1e-9  # a boundary that moves less leaves an error of that size in delta, and of its square in price
+_BESIDE = 1e-6  # a wait any shorter than this is worth under 1e-12
 _SUPERSEDED = 1e-4  # an earlier guess this near a new one would only tie with it
 
 _SCAN = np.exp(np.union1d(np.linspace(-1, 1, 3_001) * math.log(FAR_SPOT), np.arange(-7.0, 14.0, 0.002) + 1e-4))
@@ -41,15 +44,16 @@ def solve_pieces(game: Game, pieces: list[Piece]) -> Solution:
     """For sums of powers. Start from the kinks and the zeros of 𝓛G, and keep adding each stop's smooth fits."""
     far = math.exp(_FAR / max([1.0, *(abs(power) for piece in pieces for power in piece.terms)]))
     low, high = game.low or 1 / far, min(game.high, far)
+    length = 1 / max(1.0, abs(game.powers.lower), abs(game.powers.upper))
     arcs = list(_arcs(game, pieces, -1.0, low, high))
+    # Where two of the holder's arcs meet, only a stop on each side reveals a short wait around the kink.
+    joints = [left.end for left, right in pairwise(arcs) if left.end == right.start]
+    guesses = np.unique(np.exp(np.add.outer(joints, [-_BESIDE * length, _BESIDE * length])))
     if isinstance(game.contract, Cancellable):
         arcs += _arcs(game, cancellation_pieces(game.contract), 1.0, low, high)
     levels = [low, high, math.sqrt(low) * math.sqrt(high), *(piece.low for piece in pieces)]
-    length = 1 / max(1.0, abs(game.powers.lower), abs(game.powers.upper))
     fixed = np.unique([level for level in levels if low <= level <= high])
-    arc_ends = np.exp(np.unique([edge for arc in arcs for edge in arc[:2]]))
-    fixed = np.union1d(fixed, _apart(arc_ends, fixed, 1e-12))
-    guesses = np.empty(0)
+    fixed = np.union1d(fixed, _apart(np.exp([edge for arc in arcs for edge in arc[:2]]), fixed, _SAME))
     for _ in range(_MAX_ROUNDS):
         spots = np.union1d(fixed, guesses)
         solution = Solution(game, spots[(spots > game.low) & (spots < game.high)])
@@ -92,7 +96,7 @@ def _best_replies(solution: Solution, arcs: list[Arc]) -> Iterator[float]:
     """From each stop, the tangent to every arc that reaches into a neighbouring gap."""
     x, amounts, powers = solution.x.tolist(), solution.amounts.tolist(), solution.game.powers
     for arc in arcs:
-        first, last = max(bisect_left(x, arc.start - 1e-12) - 1, 0), min(bisect_right(x, arc.end + 1e-12), len(x) - 1)
+        first, last = max(bisect_left(x, arc.start - _SAME) - 1, 0), min(bisect_right(x, arc.end + _SAME), len(x) - 1)
         for stop in range(first, last + 1):
             if math.isfinite(amounts[stop]) and not _lies_on(arc, x[stop], amounts[stop]):
                 for side in (-1.0, 1.0):
@@ -100,10 +104,10 @@ def _best_replies(solution: Solution, arcs: list[Arc]) -> Iterator[float]:
 
 
 def _lies_on(arc: Arc, x: float, amount: float) -> bool:
-    if not arc.start - 1e-12 <= x <= arc.end + 1e-12:
+    if not arc.start - _SAME <= x <= arc.end + _SAME:
         return False
     parts = [size * math.exp(power * x) for power, size in arc.terms.items()]
-    return abs(sum(parts) - amount) <= 10 * TIE * max(map(abs, parts))
+    return abs(sum(parts) - amount) <= _NO_MISFIT * max(map(abs, parts))
 
 
 def _tangent(powers: Powers, origin: float, amount: float, arc: Arc, side: float) -> Iterator[float]:
@@ -123,8 +127,16 @@ def _tangent(powers: Powers, origin: float, amount: float, arc: Arc, side: float
         gap = chord(powers, *ends, x)[1] - slope
         return gap / (abs(gap) + abs(slope) + abs(paid)) if 0 < abs(gap) < math.inf else float(np.sign(gap))
 
-    if start < end and min(fits := (misfit(start), misfit(end))) < -10 * TIE and max(fits) > 10 * TIE:
-        yield brentq(misfit, start, end, xtol=1e-16, maxiter=300)
+    def clear_of_rounding(x: float, other: float) -> tuple[float, float]:
+        """Far out, a payoff that grows like a stationary power fits any chord to rounding; come nearer."""
+        while abs(fit := misfit(x)) < _NO_MISFIT and abs(x - other) > 1:
+            x = (x + other) / 2
+        return x, fit
+
+    if start < end:
+        (start, first), (end, last) = clear_of_rounding(start, end), clear_of_rounding(end, start)
+        if min(first, last) <= -_NO_MISFIT and max(first, last) >= _NO_MISFIT:
+            yield brentq(misfit, start, end, xtol=1e-16, maxiter=300)
 
 
 def _apart(spots: Floats, others: Floats, distance: float) -> Floats:

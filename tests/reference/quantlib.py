@@ -1,0 +1,70 @@
+"""QuantLib's closed forms and its grid, called with this project's contracts."""
+
+import numpy as np
+import QuantLib as ql
+from scipy.stats import poisson
+
+_TODAY = ql.Date(1, 1, 2025)
+_DAYS = ql.Actual365Fixed()
+_BARRIERS = {
+    "up-out": ql.Barrier.UpOut,
+    "down-out": ql.Barrier.DownOut,
+    "up-in": ql.Barrier.UpIn,
+    "down-in": ql.Barrier.DownIn,
+}
+
+
+def whole_days(years):
+    """The nearest time that QuantLib's dates can hold."""
+    return max(round(years * 365), 1) / 365
+
+
+def european_barrier(contract, market):
+    exercise = ql.EuropeanExercise(_date(contract.expiry))
+    kind = _BARRIERS[contract.barrier_type]
+    option = ql.BarrierOption(kind, contract.barrier, contract.rebate, _payoff(contract), exercise)
+    return _prices(option, market, ql.AnalyticBarrierEngine)
+
+
+def american_with_dividends(contract, market, size):
+    """On a grid of size × size."""
+    dividends = ql.DividendVector([_date(date) for date, _ in market.dividends], [cash for _, cash in market.dividends])
+    option = ql.VanillaOption(_payoff(contract), ql.AmericanExercise(_TODAY, _date(contract.expiry)))
+    return _prices(option, market, lambda process: ql.FdBlackScholesVanillaEngine(process, dividends, size, size))
+
+
+def merton(contract, market):
+    """The European value under jumps: Black's formula for each count of jumps, weighted by its chance."""
+    expiry, counts = contract.expiry, np.arange(60)
+    log_mean = market.jump_mean + market.jump_vol**2 / 2
+    growth = (market.rate - market.div_yield - market.jump_rate * np.expm1(log_mean)) * expiry + counts * log_mean
+    deviations = np.sqrt(market.vol**2 * expiry + counts * market.jump_vol**2)
+    kind, terms = _payoff(contract).optionType(), list(zip(np.exp(growth), deviations, strict=True))
+    values = [
+        [ql.blackFormula(kind, contract.strike, spot * g, deviation) for g, deviation in terms] for spot in market.spot
+    ]
+    return values @ poisson.pmf(counts, market.jump_rate * expiry) * np.exp(-market.rate * expiry)
+
+
+def _date(years):
+    return _TODAY + round(years * 365)
+
+
+def _payoff(contract):
+    return ql.PlainVanillaPayoff(ql.Option.Call if contract.option_type == "call" else ql.Option.Put, contract.strike)
+
+
+def _prices(option, market, engine):
+    ql.Settings.instance().evaluationDate = _TODAY
+    quote = ql.SimpleQuote(1.0)
+    rate, div_yield = (
+        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, float(level), _DAYS))
+        for level in (market.rate, market.div_yield)
+    )
+    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(_TODAY, ql.NullCalendar(), market.vol, _DAYS))
+    option.setPricingEngine(engine(ql.BlackScholesMertonProcess(ql.QuoteHandle(quote), div_yield, rate, vol)))
+    prices = []
+    for spot in np.atleast_1d(market.spot).tolist():
+        quote.setValue(spot)
+        prices.append(option.NPV())
+    return np.array(prices)
