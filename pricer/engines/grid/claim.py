@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pricer.checks import MAX_AMOUNT
 from pricer.contracts import Barrier, Cancellable, Payoff, Power, Quadratic
 from pricer.curves import RebateCurve, UserFunction
 from pricer.engines.grid.search import find_corners, sign_changes
 from pricer.types import Floats, Mask
 
+_LARGEST_LOG_SPOT = math.log(MAX_AMOUNT)
 _SAME_TIME = 1e-9  # of the life
 _ROUGH_REBATE = 1e-7  # of the largest rebate: the smallest step, or bend over the life, that starts a new stage
 
@@ -35,7 +36,7 @@ class Claim:
             return replace(claim, powers=(min(power, 0.0), max(power, 1.0)), linear=False)
         return replace(claim, linear=False) if claim.is_function else claim
 
-    @cached_property
+    @property
     def is_function(self) -> bool:
         """Whether the payoff is a user's function, whose shape is only known once it has been `explored`."""
         return isinstance(self.contract, Payoff) and isinstance(self.contract.payoff, UserFunction)
@@ -49,37 +50,62 @@ class Claim:
         kinks = tuple(find_corners(self.payoff, low, high).tolist())
         return replace(self, kinks=kinks, powers=(-min(below, 20.0), min(max(above, 1.0), 20.0)))
 
-    @cached_property
+    @property
     def may_be_negative(self) -> bool:
         return isinstance(self.contract, Power | Payoff)
 
-    @cached_property
+    @property
     def barrier(self) -> Barrier | None:
         return self.contract if isinstance(self.contract, Barrier) else None
 
-    @cached_property
+    @property
     def knocks_in(self) -> bool:
         return self.barrier is not None and not self.barrier.knocks_out
 
-    @cached_property
+    @property
     def levels(self) -> tuple[float, ...]:
         """The kinks and the barrier."""
         barrier = self.barrier
         return (*self.kinks, barrier.barrier) if barrier and 0 < barrier.barrier < math.inf else self.kinks
 
-    @cached_property
+    @property
     def power(self) -> float:
         """The faster of the two growths."""
         return max(self.powers, key=abs)
 
+    @property
+    def order(self) -> float:
+        """The power of the spot that rules the payoff far from its levels."""
+        if isinstance(self.contract, Power):
+            return self.contract.power or 1.0
+        return 2.0 if isinstance(self.contract, Quadratic) else 1.0
+
+    @property
+    def landmarks(self) -> list[float]:
+        """The log-spots at which the payoff changes its nature, in order; there is at least one."""
+        contract = self.contract
+        if levels := self.levels:
+            return sorted(map(math.log, levels))
+        if isinstance(contract, Power) and contract.constant and contract.coefficient and contract.power:
+            balance = math.log(abs(contract.constant / contract.coefficient)) / contract.power
+            return [min(max(balance, -_LARGEST_LOG_SPOT), _LARGEST_LOG_SPOT)]
+        return [math.log(getattr(contract, "strike", 1.0) or 1.0)]
+
+    def typical_amount(self, core: tuple[float, float], length: float) -> float:
+        """The contract's scale or, if it has none, a small part of what it pays near a range of log-spots."""
+        if scale := self.contract.scale:
+            return float(scale)
+        spots = np.exp(np.linspace(core[0] - 4 * length, core[1] + 4 * length, 33))
+        sizes = np.abs(self.payoff(spots))
+        if self.is_function:
+            return float(0.1 * np.abs(self.payoff(np.append(spots[8:-8], self.kinks))).max() or sizes.max() or 1.0)
+        rebate = self.rebate(np.array([0.0, self.contract.expiry])).max() if self.barrier else 0.0
+        return float(0.1 * max(np.median(sizes), rebate) or 1.0)
+
     def payoff(self, spots: Floats) -> Floats:
         return self.contract.intrinsic(spots)
 
-    def floor(self, spots: Floats) -> Floats:
-        """What the holder can take now."""
-        return self.payoff(spots) if self.american else np.full(spots.shape, -np.inf)
-
-    @cached_property
+    @property
     def has_ceiling(self) -> bool:
         return self.american and isinstance(self.contract, Cancellable)
 

@@ -18,7 +18,6 @@ from pricer.types import Floats, Ints
 
 TILE_LENGTHS = 4.0  # the width of a tile, in units of its length
 _RARITY = 16.0  # paths that leave the mesh have a chance below e^-16 = 1e-7, and meet a good guess there
-_FAR = 16.0  # this far in log-spot from every level, a payoff that ends in lines is worth its forward
 _LARGEST_LOG = 690.0
 _LONGEST_LENGTH = 1.0
 _SHORTEST_LENGTH = 1e-7
@@ -65,15 +64,26 @@ def deviation(market: Market, years: float) -> float:
     return math.sqrt(years * (market.vol**2 + market.jump_rate * (market.jump_mean**2 + market.jump_vol**2)))
 
 
-def reach(market: Market, years: float, power: float, way: int) -> float:
+def growth(market: Market, power: float) -> float:
+    """The yearly rate at which the mean of S^power grows."""
+    jump = math.expm1(min(power * market.jump_mean + (power * market.jump_vol) ** 2 / 2, _LARGEST_LOG))
+    return power * drift(market) + (power * market.vol) ** 2 / 2 + market.jump_rate * jump
+
+
+def rarity(claim: Claim, market: Market) -> float:
+    """Minus the logarithm of a chance that may be neglected, even though a negative rate or yield inflates it."""
+    return _RARITY - min(market.rate, market.div_yield, 0.0) * claim.contract.expiry
+
+
+def reach(market: Market, years: float, power: float, way: int, rare: float) -> float:
     """How far the log-spot strays from its mean, up or down, when paths are weighted by S^power (Chernoff's bound)."""
     variance = market.vol**2 * years
     if not market.jump_rate:
-        return math.sqrt(2 * _RARITY * variance) + abs(power) * variance
+        return math.sqrt(2 * rare * variance) + abs(power) * variance
     tilts = np.append(power, power + way * _TILTS)
     jump = np.exp(np.minimum(tilts * market.jump_mean + (tilts * market.jump_vol) ** 2 / 2, 300.0))
     cumulants = variance * tilts**2 / 2 + market.jump_rate * years * (jump - tilts * market.jump_mean)
-    return float(((cumulants[1:] - cumulants[0] + _RARITY) / _TILTS).min())
+    return float(((cumulants[1:] - cumulants[0] + rare) / _TILTS).min())
 
 
 def base_length(claim: Claim, market: Market) -> float:
@@ -104,18 +114,19 @@ def tiles(claim: Claim, market: Market) -> Iterator[tuple[Tile, Ints]]:
 def _room(claim: Claim, market: Market, life: float) -> Floats:
     """How far each spot could be moved before its paths came within reach of a level."""
     travel, cash = mean_drift(market) * life, sum(amount for _, amount in market.dividends)
-    lowest = market.spot * math.exp(max(min(travel, 0) - reach(market, life, 0.0, -1), -_FAR)) - 2 * cash
-    low, high = np.log(np.maximum(lowest, 1e-300)), np.log(market.spot) + max(travel, 0) + reach(market, life, 1.0, 1)
+    down, up = margins(claim, market, life)
+    lowest = market.spot * math.exp(min(travel, 0) - down) - 2 * cash
+    low, high = np.log(np.maximum(lowest, 1e-300)), np.log(market.spot) + max(travel, 0) + up
     levels = np.concatenate([[-_LARGEST_LOG], np.log(sorted(claim.levels)), [np.inf]])
     above = np.maximum(np.searchsorted(levels, low), 1)
     return np.minimum(low - levels[above - 1], levels[above] - high)
 
 
-def event_dates(claim: Claim, market: Market, extra: tuple[float, ...] = ()) -> list[float]:
+def event_dates(claim: Claim, market: Market) -> list[float]:
     """Today, expiry and every date between at which the value is not smooth in time."""
     window = [claim.barrier.window_start] if claim.barrier else []
     dividends = [date for date, _ in market.dividends]
-    return sorted({0.0, claim.contract.expiry, *window, *dividends, *claim.rebate_dates(), *extra})
+    return sorted({0.0, claim.contract.expiry, *window, *dividends, *claim.rebate_dates()})
 
 
 def stages(claim: Claim, market: Market, tile: Tile, dates: list[float]) -> list[Stage]:
@@ -128,7 +139,7 @@ def stages(claim: Claim, market: Market, tile: Tile, dates: list[float]) -> list
         if amount := cash.get(begin):
             due = math.log(amount) - trend * begin
             down, up = margins(claim, market, begin)
-            outer = [_less(outer[0], due + down), max(_less(outer[1], due - up), tile.high - _FAR)]
+            outer = [_less(outer[0], due + down), max(_less(outer[1], due - up), tile.high - _RARITY)]
             inner = [max(_less(edge, due), tile.low - 3 * _LONGEST_LENGTH) for edge in inner]
         down, up = margins(claim, market, end)
         window = (outer[0] - down, outer[1] + up)
@@ -140,7 +151,8 @@ def stages(claim: Claim, market: Market, tile: Tile, dates: list[float]) -> list
 
 
 def margins(claim: Claim, market: Market, years: float) -> tuple[float, float]:
-    return reach(market, years, claim.powers[0], -1), reach(market, years, claim.powers[1], 1)
+    rare = rarity(claim, market)
+    return reach(market, years, claim.powers[0], -1, rare), reach(market, years, claim.powers[1], 1, rare)
 
 
 def _less(log_spot: float, log_cash: float) -> float:
@@ -160,7 +172,7 @@ def _frames(
     passages = sorted(sorted((math.log(level) - edge) / trend for edge in window) for level in claim.levels)
     date = begin
     for enters, leaves in passages:
-        if leaves <= date or enters >= end:
+        if min(leaves, end) <= date or enters >= end:
             continue
         if enters > date + shortest:
             yield date, enters, trend
@@ -174,14 +186,15 @@ def _frames(
 
 
 def _bounded(claim: Claim, market: Market, tile: Tile, low: float, high: float, moves: bool) -> tuple[float, float]:
-    """Cut a domain off where the value has become a straight line."""
-    marks = [math.log(level) for level in (*claim.levels, *(amount for _, amount in market.dividends))]
-    limit = _LARGEST_LOG / abs(claim.power)
+    """Cut a domain off where the spot is so far from every level that the chance of a return is too small to count."""
+    marks = claim.landmarks + [math.log(amount) for _, amount in market.dividends]
+    far, limit = rarity(claim, market) * (1 if claim.linear else 2), _LARGEST_LOG / abs(claim.power)
     if not moves:
-        if claim.powers[0] == 0 or low == -math.inf:
-            low = max(low, min([tile.low, *marks]) - _FAR * (1 if claim.linear else 2))
-        if claim.powers[1] == 1:
-            high = min(high, max([tile.high, *marks]) + _FAR * (1 if claim.linear else 2))
+        # The value beyond the cut is guessed from the payoff's growth, which for a user's function is only known roughly.
+        if claim.powers[0] == 0 or not claim.is_function or low == -math.inf:
+            low = max(low, min(tile.low, *marks) - far)
+        if claim.powers[1] == 1 or not claim.is_function:
+            high = min(high, max(tile.high, *marks) + far)
         low, high = min(low, high - tile.length), max(high, low + tile.length)
     if max(-low, high) > limit:
         raise ConvergenceError("the spot can move beyond the range of floating point within this life")

@@ -17,7 +17,7 @@ from pricer.engines.grid import cone, gain
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.obstacle import HOLDER, WRITER
 from pricer.engines.grid.profile import Profile
-from pricer.engines.grid.refinement import MAX_WORK, RATIO, typical_amount
+from pricer.engines.grid.refinement import MAX_WORK, RATIO
 from pricer.engines.grid.rollback import TIE, Problem
 from pricer.engines.grid.search import Curve, runs, spans_where
 from pricer.engines.regions import Regions, Spans
@@ -74,23 +74,13 @@ def _advance(contract: Any, market: Market, time_left: float) -> tuple[Any, Mark
     return replace(contract, **terms), replace(market, dividends=later), due
 
 
-def _landmarks(claim: Claim) -> list[float]:
-    """The log-spots at which the payoff changes its nature."""
-    contract = claim.contract
-    if claim.levels:
-        return sorted(map(math.log, claim.levels))
-    if isinstance(contract, Power) and contract.constant and contract.coefficient and abs(contract.power) > 0.01:
-        return [math.log(abs(contract.constant / contract.coefficient)) / contract.power]
-    return [math.log(getattr(contract, "strike", 1.0) or 1.0)]
-
-
 def _window(claim: Claim) -> tuple[float, float]:
-    marks, width = _landmarks(claim), _WINDOW * min(2 / abs(claim.power), 1.0)
+    marks, width = claim.landmarks, _WINDOW * min(2 / abs(claim.power), 1.0)
     return marks[0] - width, marks[-1] + width
 
 
 def _problem(claim: Claim, market: Market, probes: Floats, edges: list[float]) -> Problem:
-    life, marks = claim.contract.expiry, _landmarks(claim)
+    life, marks = claim.contract.expiry, claim.landmarks
     length = max(cone.base_length(claim, market), min(abs(cone.mean_drift(market)) * life / _LONGEST_TRAVEL, 0.1))
     down, up = (min(margin, _WINDOW) + _MARGIN / abs(claim.power) for margin in cone.margins(claim, market, life))
     domain, core = (math.log(probes[0]) - down, math.log(probes[-1]) + up), (marks[0], marks[0])
@@ -99,7 +89,7 @@ def _problem(claim: Claim, market: Market, probes: Floats, edges: list[float]) -
     stages = [
         cone.Stage(begin, end, domain, core, busy=(*marks, *focus), edges=focus * (not begin)) for begin, end in dates
     ]
-    return Problem(claim, market, stages[::-1], length, typical_amount(claim, core, length))
+    return Problem(claim, market, stages[::-1], length, claim.typical_amount(core, length))
 
 
 def _refine(claim: Claim, market: Market, cash: float, probes: Floats, tolerance: float) -> Regions:

@@ -155,7 +155,7 @@ def _steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -> fl
     travel = abs(cone.drift(market) - stage.velocity) * years / length
     if market.jump_rate:
         travel = max(travel * math.exp(-market.jump_rate * years / 4), abs(cone.mean_drift(market)) * years / length)
-    rates = [market.rate - power * cone.mean_drift(market) - (power * market.vol) ** 2 / 2 for power in claim.powers]
+    rates = [market.rate - cone.growth(market, power) for power in (*claim.powers, claim.order)]
     rates = [market.rate, market.div_yield, *([] if claim.linear else rates)]
     efolds = max(min(max(rates) * years, _LONGEST_DECAY), (max(-min(rates), 0.0) * years) ** 1.25)
     steps = math.hypot(steps, _STEPS_PER_LENGTH * min(travel, _LONGEST_TRAVEL), _STEPS_PER_EFOLD * efolds)

@@ -16,7 +16,8 @@ from pricer.types import Floats, Ints, Mask
 
 ORDER = 4
 _MAX_PASTING_PECLET = 2.0  # in a cell with more drift than this, V - obstacle is no parabola
-_NEGLIGIBLE = 1e-19  # of the scale; added to every step, it also keeps far tails clear of subnormal numbers
+_NEGLIGIBLE = 1e-19  # of the scale: an equation that is out by no more than this holds
+_TRACE_AMOUNT = 1e-200  # added to every step, to keep far tails clear of subnormal numbers, which are slow
 
 
 class Equation(NamedTuple):
@@ -110,7 +111,7 @@ def _march(
             multiply(spread, gathered, trace.source)
             for i in range(len(past)):
                 past[i] += trace.source[i]
-        _assemble(scheme, lead + equation.decay, past[live], negligible, matrix, rhs)
+        _assemble(scheme, lead + equation.decay, past[live], matrix, rhs)
         floor, ceiling = limits.floor[n % len(limits.floor)][live], limits.ceiling[n % len(limits.ceiling)][live]
         step = Step(matrix, rhs, floor, ceiling, values[live], trace.stops[live], carry)
         way = solve_between(step, way, negligible)
@@ -135,12 +136,12 @@ def _look_back(times: Floats, n: int, history: Floats, for_slope: bool, found: F
 
 
 @bare_kernel
-def _assemble(scheme: _Scheme, lead: float, known: Floats, negligible: float, matrix: Floats, rhs: Floats) -> None:
+def _assemble(scheme: _Scheme, lead: float, known: Floats, matrix: Floats, rhs: Floats) -> None:
     for band in range(3):
         for i in range(len(rhs)):
             matrix[band, i] = lead * scheme.mass[band, i] - scheme.stiffness[band, i]
     for i in range(1, len(rhs) - 1):
-        rhs[i] = row_times(scheme.mass, known, i) + negligible
+        rhs[i] = row_times(scheme.mass, known, i) + _TRACE_AMOUNT
 
 
 @bare_kernel

@@ -1,75 +1,109 @@
 """Solving one tile on finer and finer grids, until two in a row agree."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from pricer.contracts import Barrier, Cancellable, Payoff, Vanilla
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.layout import Plan
 from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.rollback import Problem
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.types import Floats, Mask
 
+# Errors allowed, as shares of the contract's scale or of the price.
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
 RATIO = 1.6  # of one resolution to the one before
+MAX_WORK = 6e7  # nodes times steps, of one solve: about a second
+_AMPLE_WORK = 1e6  # from here on each spot is judged by its own neighbourhood, and not by the whole tile
+_FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
 # The scheme's order lies between three and four. Taking it as two leaves a margin for errors that are not yet regular.
 _ERROR_PER_CHANGE = 1 / (RATIO**2 - 1)
-_FIRST_RESOLUTION = {False: 0.8, True: 1.3}  # by high accuracy
-_AMPLE_WORK = 3e6  # nodes times steps: from here on, the tolerance outside the desk range will do
-MAX_WORK = 4e7
+_HARD_CASE_MARGIN = 2.0  # a case that needs ample work may converge more slowly still
+_NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
+_NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
 
 
-class Solution(NamedTuple):
-    """Today's value on the last two grids."""
+@dataclass
+class Solution:
+    """Today's value over a tile, on the last two grids."""
 
     problem: Problem
+    tile: cone.Tile
+    tolerance: float
     plans: list[Plan]
     resolution: float
+    work: float
     fine: Profile
     coarse: Profile
-    tolerance: float
-    scale: float
+    _finer: "Solution | None" = None
 
-    def error(self, spots: Floats) -> Floats:
-        return _ERROR_PER_CHANGE * np.abs(self.fine(spots) - self.coarse(spots))
+    @classmethod
+    def first(cls, claim: Claim, market: Market, tile: cone.Tile, tolerance: float) -> "Solution":
+        problem, resolution = _pose(claim, market, tile), _FIRST_RESOLUTION[tolerance]
+        _, profile, plans, work = problem.solve(resolution)
+        assert profile is not None  # a live spot lies on the last mesh
+        return cls(problem, tile, tolerance, plans, resolution, work, profile, profile)._refined()
 
-    def is_accurate(self, spots: Floats) -> np.ndarray:
-        return self.error(spots) <= self.tolerance * np.maximum(self.scale, np.abs(self.fine(spots)))
+    def finer(self) -> "Solution | None":
+        """Solved once, and kept for the other spots of the tile."""
+        if self._finer is None and self.work * RATIO**2 <= MAX_WORK:
+            self._finer = self._refined()
+        return self._finer
+
+    def _refined(self) -> "Solution":
+        resolution = self.resolution * RATIO
+        _, profile, _, work = self.problem.solve(resolution, self.plans)
+        assert profile is not None
+        return Solution(self.problem, self.tile, self.tolerance, self.plans, resolution, work, profile, self.fine)
+
+    def _errors(self) -> tuple[Floats, Floats]:
+        """Spots on and between the coarse knots, and the relative error at each."""
+        knots = self.coarse.knots
+        probes = np.repeat(knots, 2)[:-1]
+        probes[1::2] = (knots[:-1] + knots[1:]) / 2
+        values = self.fine(probes)
+        change = np.abs(values - self.coarse(probes))
+        return probes, _ERROR_PER_CHANGE * change / np.maximum(np.abs(values), self.problem.scale)
+
+    def relative_error(self, spots: Floats) -> Floats:
+        probes, errors = self._errors()
+        nearby = probes.searchsorted(spots)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS)
+        return errors.take(nearby, mode="clip").max(axis=1)
+
+    def settles(self, spots: Floats) -> Mask:
+        """Which spots need no finer grid. As a rule it is all of them or none, so that prices are smooth in the spot."""
+        probes, errors = self._errors()
+        low, high = probes.searchsorted([math.exp(self.tile.low), math.exp(self.tile.high)])
+        if errors[max(low - 1, 0) : high + 1].max() <= self.tolerance:
+            return np.ones(len(spots), bool)
+        if self.work < _AMPLE_WORK:
+            return np.zeros(len(spots), bool)
+        is_usual = in_desk_range(self.problem.claim.contract, self.problem.market)
+        return _HARD_CASE_MARGIN * self.relative_error(spots) <= (self.tolerance if is_usual else OUTSIDE_DESK_RANGE)
 
 
-def solve_tile(claim: Claim, market: Market, tile: cone.Tile, high_accuracy: bool) -> Solution:
-    """Refine until the whole tile is accurate, or until more work would be unreasonable."""
-    problem = _pose(claim, market, tile)
-    resolution, tolerance = _FIRST_RESOLUTION[high_accuracy], HIGH if high_accuracy else STANDARD
-    coarse, plans, _ = solve_once(problem, resolution)
-    while True:
-        resolution *= RATIO
-        fine, _, work = solve_once(problem, resolution, plans)
-        if work > _AMPLE_WORK and not in_desk_range(claim, market):
-            tolerance = OUTSIDE_DESK_RANGE / (1 if work * RATIO**2 > MAX_WORK else 3)
-        solution = Solution(problem, plans, resolution, fine, coarse, tolerance, problem.scale)
-        probes = coarse.knots[(coarse.knots >= math.exp(tile.low)) & (coarse.knots <= math.exp(tile.high))]
-        if solution.is_accurate(probes).all() or work * RATIO**2 > MAX_WORK:
-            return solution
-        coarse = fine
+def in_desk_range(contract: Any, market: Market) -> bool:
+    low, high = sorted((market.rate, market.div_yield))
+    return 1 / 366 <= contract.expiry <= 10 and 0.05 <= market.vol <= 1 and low >= -0.02 and high <= 0.15
 
 
-def solve_once(
-    problem: Problem, resolution: float, plans: list[Plan] | None = None
-) -> tuple[Profile, list[Plan], float]:
-    _, profile, plans, work = problem.solve(resolution, plans)
-    assert profile is not None  # a live spot lies on the last mesh
-    return profile, plans, work
-
-
-def in_desk_range(claim: Claim, market: Market) -> bool:
-    rates = (market.rate, market.div_yield)
-    return (
-        1 / 366 <= claim.contract.expiry <= 10 and 0.05 <= market.vol <= 1 and -0.02 <= min(rates) <= max(rates) <= 0.15
-    )
+def tolerance_of(contract: Any, market: Market, high_accuracy: bool) -> float:
+    """A contract that collocation usually takes is promised as much at standard accuracy as the others at high."""
+    if market.dividends or market.jump_rate or isinstance(contract, Payoff | Cancellable):
+        is_simple = False
+    elif isinstance(contract, Barrier):
+        is_out = contract.sign * (contract.strike - contract.barrier) > _NEAR_STRIKE * contract.strike
+        is_simple = (
+            is_out and contract.knocks_out and contract.is_up == (contract.sign < 0) and not contract.window_start
+        )
+    else:
+        is_simple = not (isinstance(contract, Vanilla) and max(market.rate, market.div_yield) < 0)  # two boundaries
+    return HIGH if high_accuracy or (is_simple and in_desk_range(contract, market)) else STANDARD
 
 
 def _pose(claim: Claim, market: Market, tile: cone.Tile) -> Problem:
@@ -79,16 +113,4 @@ def _pose(claim: Claim, market: Market, tile: cone.Tile) -> Problem:
         for _ in range(2):  # the growth that the first look finds widens the domain for the second
             claim = claim.explored(min(stage.domain[0] for stage in stages), max(stage.domain[1] for stage in stages))
             stages = cone.stages(claim, market, tile, dates)
-    return Problem(claim, market, stages, tile.length, typical_amount(claim, stages[0].core, tile.length))
-
-
-def typical_amount(claim: Claim, core: tuple[float, float], length: float) -> float:
-    """The contract's scale or, if it has none, a small part of what it pays near the core."""
-    if claim.contract.scale:
-        return float(claim.contract.scale)
-    spots = np.exp(np.linspace(core[0] - 4 * length, core[1] + 4 * length, 33))
-    sizes = np.abs(claim.payoff(spots))
-    rebate = float(claim.rebate(np.array([0.0, claim.contract.expiry])).max()) if claim.barrier else 0.0
-    if claim.is_function:
-        return 0.1 * float(np.abs(claim.payoff(np.append(spots[8:-8], claim.kinks))).max()) or float(sizes.max()) or 1.0
-    return 0.1 * max(float(np.median(sizes)), rebate) or 1.0
+    return Problem(claim, market, stages, tile.length, claim.typical_amount(stages[0].core, tile.length))

@@ -77,10 +77,10 @@ class Leg(NamedTuple):
         return np.concatenate(sides if claim.contract.is_up else sides[::-1], axis=1)
 
     def _far(self, start: Curve, nodes: Floats) -> Floats:
-        """A guess that is exact where the value is a line: the spot grows like its forward."""
-        market, times, velocity = self.market, self.layout.times[:, None], self.stage.velocity
+        """A guess that is exact where the value is a line, or a power of the spot: that grows like its forward."""
+        market, order, times, velocity = self.market, self.claim.order, self.layout.times[:, None], self.stage.velocity
         spots = nodes * np.exp(-velocity * times) if velocity else nodes
-        forwards = spots * np.exp((market.rate - market.div_yield) * times)
+        forwards = spots * np.exp(cone.growth(market, order) / order * times)
         waiting = self._clip(start(forwards.ravel()).reshape(forwards.shape), forwards)
         return self._clip(np.exp(-market.rate * times) * waiting, spots)
 

@@ -10,9 +10,9 @@ import numpy as np
 from pricer.contracts import Quadratic, Strangle, Vanilla
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.obstacle import HOLDER, NOBODY
+from pricer.engines.grid.obstacle import NOBODY
 from pricer.engines.grid.profile import Profile
-from pricer.engines.grid.refinement import Solution, solve_once, solve_tile
+from pricer.engines.grid.refinement import Solution, tolerance_of
 from pricer.market import Market
 from pricer.results import DELTA, ERROR, GAMMA, PRICE, RHO, ROWS, THETA, VEGA, Request
 from pricer.types import Floats
@@ -21,43 +21,50 @@ _CACHED_TILES = 64
 _INSTANT = 1e-14  # of the life
 _BUMP = 2e-3  # of the change that moves the spot by one deviation
 _ROUNDING = 1e-13  # of the price or the scale
+_LEAST_ERROR = 0.1  # of the tolerance: what two grids share, such as the mesh's ends, is not seen in their difference
+
+_first_solution = lru_cache(_CACHED_TILES)(Solution.first)
 
 
 def value_rows(claim: Claim, market: Market, request: Request) -> Floats:
-    """The `ROWS` of each spot. The price is NaN where no grid was fine enough, as are outputs not asked for."""
+    """The `ROWS` of each spot. They are NaN where no grid was fine enough, as are outputs not asked for."""
     rows = np.full((len(ROWS), len(market.spot)), np.nan)
     # A dividend due today gets a stage of its own like any other, in which the holder may still exercise.
     instant = _INSTANT * claim.contract.expiry
     terms = replace(market, spot=0.0, dividends=tuple((date or instant, cash) for date, cash in market.dividends))
+    tolerance = tolerance_of(claim.contract, market, request.high_accuracy)
     # A user's function may answer differently the next time, so its solutions are not kept.
-    solve = solve_tile if claim.is_function else _solve_tile_once
-    for tile, indices in cone.tiles(claim, market):
-        rows[:, indices] = _read(solve(claim, terms, tile, request.high_accuracy), market.spot[indices], request)
+    first_solution = Solution.first if claim.is_function else _first_solution
+    for tile, pending in cone.tiles(claim, market):
+        solution: Solution | None = first_solution(claim, terms, tile, tolerance)
+        while solution is not None:
+            settled = solution.settles(market.spot[pending])
+            if (ready := pending[settled]).size:
+                rows[:, ready] = _read(solution, market.spot[ready], request)
+            pending = pending[~settled]
+            solution = solution.finer() if pending.size else None
     return rows
 
 
-_solve_tile_once = lru_cache(_CACHED_TILES)(solve_tile)
-
-
 def _read(solution: Solution, spots: Floats, request: Request) -> Floats:
-    claim, profile = solution.problem.claim, solution.fine
+    problem, profile = solution.problem, solution.fine
     rows = np.full((len(ROWS), len(spots)), np.nan)
-    rows[PRICE] = price = _price(claim, profile, spots)
-    size = np.maximum(np.abs(price), solution.scale)
-    rows[ERROR] = np.maximum(solution.error(spots), 0.1 * solution.tolerance * size)
+    rows[PRICE] = price = _price(problem.claim, profile, spots)
+    size = np.maximum(np.abs(price), problem.scale)
+    if request.wants("error"):
+        rows[ERROR] = size * np.maximum(solution.relative_error(spots), _LEAST_ERROR * solution.tolerance)
     if request.wants("delta", "gamma", "theta"):
-        slope, bend, rows[THETA] = profile.slopes(spots, solution.problem.market)
+        slope, bend, theta = profile.slopes(spots, problem.market)
         cells = profile.cells(spots)
         widths = np.log(profile.knots[cells + 1] / profile.knots[cells])
         rows[DELTA] = _denoised(slope, _ROUNDING * size / widths) / spots
         rows[GAMMA] = _denoised(bend, _ROUNDING * size / widths**2) / spots / spots
-        rows[THETA] = _denoised(rows[THETA], 1e3 * _ROUNDING * size / claim.contract.expiry)
+        rows[THETA] = _denoised(theta, _ROUNDING * size * (1 + (problem.market.vol / widths) ** 2))
     for row, name in ((VEGA, "vol"), (RHO, "rate")):
         if request.wants(ROWS[row]):
             rows[row] = _sensitivity(solution, name, spots, price)
-    if _is_convex(claim.contract, solution.problem.market):
-        rows[[GAMMA, VEGA]] = np.maximum(rows[[GAMMA, VEGA]], 0.0)
-    rows[:, ~solution.is_accurate(spots)] = np.nan
+    if _is_convex(problem.claim.contract, problem.market):
+        rows[GAMMA], rows[VEGA] = np.maximum(rows[GAMMA], 0.0), np.maximum(rows[VEGA], 0.0)
     return rows
 
 
@@ -65,8 +72,8 @@ def _price(claim: Claim, profile: Profile, spots: Floats) -> Floats:
     price = profile(spots)
     if claim.american and not claim.knocks_in:
         stopped = profile.stopped(spots)
-        price = np.where(stopped == NOBODY, price, np.where(stopped == HOLDER, -np.inf, np.inf))
-        price = claim.clip(price, spots)
+        # Pushed out to infinity, a stopped spot's value is clipped to exactly what is paid there.
+        price = claim.clip(np.where(stopped == NOBODY, price, -np.inf * stopped), spots)
     return price if claim.may_be_negative else np.maximum(price, 0.0)
 
 
@@ -77,17 +84,18 @@ def _sensitivity(solution: Solution, name: str, spots: Floats, price: Floats) ->
     if name == "vol":
         step = _BUMP * (min(level, 1 / math.sqrt(life)) or problem.length / math.sqrt(life))
     else:
-        step = math.copysign(_BUMP * min(max(problem.market.vol, 1e-4) / math.sqrt(life), 1 / life, 0.1), level)
-        step = math.copysign(min(abs(step), _BUMP * problem.length / life), level)
+        step = math.copysign(_BUMP * min(problem.length / life, 0.1), level)
 
     def bumped(change: float) -> Floats:
         changed = replace(problem, market=replace(problem.market, **{name: level + change}))
-        return _price(problem.claim, solve_once(changed, solution.resolution, solution.plans)[0], spots)
+        profile = changed.solve(solution.resolution, solution.plans).profile
+        assert profile is not None
+        return _price(problem.claim, profile, spots)
 
     # Rates change regime at zero and vols end there, so a bump never crosses it.
     central = abs(level) > abs(step)
     change = bumped(step) - bumped(-step) if central else 4 * bumped(step) - 3 * price - bumped(2 * step)
-    return _denoised(change, _ROUNDING * np.maximum(np.abs(price), solution.scale)) / (2 * step) + 0.0
+    return _denoised(change, _ROUNDING * np.maximum(np.abs(price), problem.scale)) / (2 * step) + 0.0
 
 
 def _denoised(values: Floats, noise: Floats) -> Floats:
