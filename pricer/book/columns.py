@@ -55,7 +55,7 @@ class Column:
 
 
 def holds_numbers(cells: pd.Series) -> bool:
-    return cells.dtype.kind in "fiu" or (cells.dtype == object and set(map(type, cells.array)) <= _NUMBER_TYPES)
+    return cells.dtype.kind in "fiu" or (cells.dtype == object and set(map(type, cells.tolist())) <= _NUMBER_TYPES)
 
 
 def _plain_numbers(cells: pd.Series, mark: str | None) -> Floats | None:

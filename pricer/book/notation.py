@@ -151,7 +151,7 @@ class Notation:
             cell = cell.astype("datetime64[D]").item()
         if isinstance(cell, timedelta):
             return cell / timedelta(days=DAYS_A_YEAR)
-        if isinstance(cell, date):
+        if isinstance(cell, date) and cell == cell:  # pandas' NaT is a date that equals nothing
             return _serial(argument, cell)
         if isinstance(cell, str) and not PLAIN_NUMBER.fullmatch(cell):
             text = tidy(cell)

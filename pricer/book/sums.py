@@ -47,14 +47,14 @@ def add_totals(parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def _result_columns(priced: pd.DataFrame) -> dict[str, str]:
     """The label of each result, found by walking back from the status through the order in which they were added."""
-    labels = list(priced.columns)
+    labels, dtypes = list(priced.columns), dict(priced.dtypes.items())
     if STATUS not in labels:
         raise InputError("priced", "must be a result of price_book, with its status column")
     status = free_name(STATUS, labels).removeprefix(CLASH_PREFIX)
     ours = {STATUS: status}
     for label in reversed(labels[: labels.index(status)]):
         name = str(label).replace(CLASH_PREFIX, "")
-        stage = _stage(name) if priced[[label]].dtypes.iloc[0].kind == "f" else None
+        stage = _stage(name) if dtypes[label].kind == "f" else None
         if name in ours or stage is None or any(stage > (_stage(later) or 0) for later in list(ours)[1:]):
             break
         ours[name] = label

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pandas as pd
 import pytest
 
 from pricer.book.plan import Plan
+from xlwings_addin.books.reading import Book
 
 HEADER = ["contract", "spot", "strike", "expiry", "rate", "vol", "quantity"]
 PUT = ["put", 90, 100, 0, "5%", 0.2, -3]  # worth 10
@@ -127,12 +129,13 @@ def test_an_interrupted_run_leaves_the_old_output(name, stop, command, tmp_path,
     assert sorted(tmp_path.iterdir()) == [book, output]
 
 
-def test_more_than_a_sheet_is_refused_before_any_pricing(command, tmp_path, monkeypatch):
-    monkeypatch.delattr(Plan, "price")
-    book = write_book(tmp_path / "book.csv", [PUT] * 600)
+@pytest.mark.parametrize(("rows", "skipped"), [(525, (Plan, "price")), (700, (Book, "load"))])
+def test_more_than_a_sheet_is_refused_before_the_work(rows, skipped, command, tmp_path, monkeypatch):
+    monkeypatch.delattr(*skipped)
+    book = write_book(tmp_path / "book.csv", [PUT] * rows)
     result = command(book, "-o", tmp_path / "out.xlsx", "--spot-shifts", "-1:1:0.001")
     assert result.code == 2
-    assert "may hold 1,048,575 rows, too few for 600 or more positions in 2,001 scenarios" in result.err
+    assert re.search(r"may hold 1,048,575 rows, too few for \d+ or more positions in 2,001 scenarios", result.err)
     assert list(tmp_path.iterdir()) == [book]
 
 

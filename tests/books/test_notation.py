@@ -46,6 +46,14 @@ def test_what_is_no_number_is_refused(cell):
         Notation().number("spot", cell)
 
 
+def test_any_number_is_read_back_however_it_is_written():
+    rng = np.random.default_rng(4)
+    for value in (rng.normal(size=200) * 10.0 ** rng.integers(-2, 9, 200)).round(3).tolist():
+        for mark, grouping in ((".", ","), (".", "'"), (",", "."), (",", " "), (",", "")):
+            text = f"{value:,.3f}".translate({ord("."): mark, ord(","): grouping})
+            assert Notation(mark).number("spot", text) == value
+
+
 def test_a_number_that_could_be_two_is_refused():
     with pytest.raises(pr.InputError, match=r"'1,250' is ambiguous: 1250 or 1\.25"):
         Notation().number("spot", "1,250")

@@ -238,6 +238,12 @@ def test_text_in_a_frame_has_a_decimal_point_unless_a_comma_casts_doubt():
     assert pr.price_book(book_of(EXPIRING | {"spot": "1,250"}), decimal=",").price[0] == 108.75
 
 
+@pytest.mark.parametrize("dtype", [object, "category", "string"])
+def test_any_dtype(dtype):
+    book = book_of(EXPIRING, EXPIRING | {"spot": 99.5, "div_yield": 0.01}).astype(dtype)
+    assert list(pr.price_book(book).price) == [10, 10.5]
+
+
 def test_a_book_without_rows():
     priced = pr.price_book(book_of(PUT).iloc[:0])
     assert list(priced.columns) == [*PUT, *GREEKS, "status"]
@@ -252,6 +258,7 @@ def test_a_book_without_rows():
         ({"method": "guess"}, "method must be one of"),
         ({"on_error": "ignore"}, "on_error must be"),
         ({"valuation_date": "03/04/2027"}, "ambiguous"),
+        ({"valuation_date": pd.NaT}, "valuation_date must be"),
         ({"valuation_date": 0.5}, "valuation_date must be a date"),
         ({"spot_shifts": [10]}, "for 10% more write 0.1"),
         ({"spot_shifts": [np.nan]}, "spot_shifts must be between"),

@@ -52,8 +52,9 @@ SAVED = {
     "units": CLEAN.replace("quantity\n", "quantity\n,,,$,-,days,,%,\n")
     .replace("2027-04-03,0.05,0.2", "92,0.05,20")
     .replace("2027-03-24,0.045,0.25", "82,0.045,25"),
+    "rules": "```csv\n" + CLEAN.replace("\nZ", "\n,,,-,-,-,-,-,-\nZ") + "=====\n```\n",
     "total": CLEAN + "Total,,,,,,,,995\n",
-    "joined": CLEAN.replace("\nB", "\n" + ",".join(HEADER) + "\nB"),
+    "joined": CLEAN.replace("\nB", "\n" + ",".join(HEADER).upper() + "\nB"),
 }
 
 
@@ -155,6 +156,7 @@ def test_a_position_in_total_is_no_total(price_text):
         (CLEAN.replace("Zürich", '"Zürich').encode(), "broken quoted cell from line 2"),
         (CLEAN.replace("Zürich", '"Zürich').replace("B,", '"B,').encode(), "broken quoted cell from line 2"),
         (CLEAN.replace(",-5\n", ',"-5').encode(), "broken quoted cell from line 3"),
+        ((CLEAN + CLEAN.replace("spot,strike", "strike,spot")).encode(), "has a second table"),
         (CLEAN.encode("utf-16")[:-1], "is not utf-16 text"),
         (b"PK\x03\x04 cut short", "is damaged"),
         (b"\xd0\xcf\x11\xe0", "old .xls workbook"),

@@ -1,5 +1,6 @@
 """Slices of a book priced here, or on a Dask cluster."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -9,7 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from pricer.book.plan import Plan
-from pricer.errors import InputError, PricerError
+from pricer.errors import InputError
 from xlwings_addin.books.reading import Chunk
 
 LOOPBACK = "127.0.0.1"
@@ -23,7 +24,7 @@ Pricer: TypeAlias = Callable[[Plan, Iterable[Chunk]], Iterator[tuple[Chunk, pd.D
 @contextmanager
 def pricer_for(scheduler: str | None) -> Iterator[Pricer]:
     if scheduler is None:
-        yield lambda plan, chunks: ((chunk, _results(plan, *chunk)) for chunk in chunks)
+        yield lambda plan, chunks: ((chunk, plan.price(*chunk).results) for chunk in chunks)
         return
     try:
         import distributed
@@ -44,13 +45,8 @@ def local_cluster(**options: Any) -> Any:
 
     # Dask serves a few status pages even without its dashboard.
     pages = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-    return LocalCluster(
-        host=LOOPBACK, protocol="tcp", threads_per_worker=1, dashboard_address=None, scheduler_kwargs=pages, **options
-    )
-
-
-def _results(plan: Plan, cells: pd.DataFrame, faults: dict[int, PricerError]) -> pd.DataFrame:
-    return plan.price(cells, faults).results
+    network = {"host": LOOPBACK, "protocol": "tcp", "dashboard_address": None, "scheduler_kwargs": pages}
+    return LocalCluster(threads_per_worker=1, silence_logs=logging.ERROR, **network, **options)
 
 
 def _price_on(client: Any, plan: Plan, chunks: Iterable[Chunk]) -> Iterator[tuple[Chunk, pd.DataFrame]]:

@@ -32,23 +32,24 @@ def price_file(args: Namespace) -> tuple[int, int]:
         totals_draft = stack.enter_context(draft_of(args.totals)) if args.totals else None
         table = open_table(args.book, args.sheet, args.encoding, report.warn)
         book = Book(table, stack.enter_context(TemporaryFile(dir=draft.parent)), report.warn)
+        if table.text:
+            room = _row_limit(output) // request.repeats
+            _refuse_too_many(table.text.least_rows(if_above=room), request.repeats, output)
         price = stack.enter_context(pricer_for(args.scheduler))
         with report.bar("reading") as bar:
             for count in book.load():
                 _refuse_too_many(book.count, request.repeats, output)
                 bar.update(count)
-        plan = Plan(
-            request, *settle(book.votes, book.kept_sources, request.notation, expects_point=table.separator == ",")
-        )
+        has_commas = table.text is not None and table.text.separator == ","
+        plan = Plan(request, *settle(book.votes, book.kept_sources, request.notation, expects_point=has_commas))
         headers = list(book.columns.values())
         report.describe(headers, plan)
         headers += [free_name(name, headers) for name in plan.result_names]
         priced = report.follow(price(plan, _slices(book, plan)), plan, book.count)
         if is_workbook(output):
             with Workbook(draft) as workbook:
-                workbook.add_sheet(
-                    "Book", headers, (_joined(_typed(cells, plan), results) for cells, results in priced)
-                )
+                rows = (_joined(_typed(cells, plan), results) for cells, results in priced)
+                workbook.add_sheet("Book", headers, rows)
                 workbook.add_sheet("Totals", list(report.totals), [report.totals])
         else:
             write_csv(draft, headers, (_joined(*pair) for pair in priced), is_ascii=book.is_ascii)
@@ -86,9 +87,13 @@ def _output(args: Namespace) -> Path:
     return output
 
 
+def _row_limit(output: Path) -> int:
+    return SHEET_ROWS - 1 if is_workbook(output) else MAX_RESULTS
+
+
 def _refuse_too_many(rows: int, repeats: int, output: Path) -> None:
-    limit, fix = (SHEET_ROWS - 1, "write a .csv file") if is_workbook(output) else (MAX_RESULTS, "split the book")
-    if rows * repeats > limit:
+    if rows * repeats > (limit := _row_limit(output)):
+        fix = "write a .csv file" if is_workbook(output) else "split the book"
         scenarios = f" in {repeats:,} scenarios" if repeats > 1 else ""
         raise InputError("output", f"may hold {limit:,} rows, too few for {rows:,} or more positions{scenarios}; {fix}")
 

@@ -24,6 +24,7 @@ from xlwings_addin.books.text_files import TextFile
 
 _CELLS_AT_ONCE = 400_000
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MEANING = re.compile(r"[^\W_]|[%$€£¥]")
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt)\b")
 _UNIT = re.compile(r"[%$€£¥]|\b(usd|eur|gbp|chf|jpy|years?|yrs?|months|weeks|days|decimal|percent|p\.?a|units?)\b")
 
@@ -36,10 +37,10 @@ class Chunk(NamedTuple):
 
 
 class Table(NamedTuple):
-    """All the rows of a file. `separator` is None for a worksheet."""
+    """All the rows of a file. `text` is None for a worksheet."""
 
     rows: Iterator[Row]
-    separator: str | None
+    text: TextFile | None
 
 
 def open_table(path: Path, sheet: str | None, encoding: str | None, warn: Callable[[str], None]) -> Table:
@@ -53,7 +54,7 @@ def open_table(path: Path, sheet: str | None, encoding: str | None, warn: Callab
     if start == _ZIP:
         return Table(read_sheet(path, sheet, warn), None)
     text = TextFile(path, encoding, warn)
-    return Table(text.rows(), text.separator)
+    return Table(text.rows(), text)
 
 
 class Book:
@@ -61,7 +62,7 @@ class Book:
 
     def __init__(self, table: Table, store: IO[bytes], warn: Callable[[str], None]) -> None:
         self._store, self._warn = store, warn
-        filled = (row for row in table.rows if not all(map(is_blank, row)))
+        filled = (row for row in table.rows if not all(map(_says_nothing, row)))
         head = list(islice(filled, SEARCHED_ROWS))
         self._header, *body = head[find_header(head).row :] or [[]]
         self.headers = list(self._header)
@@ -71,7 +72,7 @@ class Book:
             self.sources = find_sources(self.headers)
         self._rows = chain(body, filled)
         # Some programs end every row but the header with a separator.
-        self._longest = max(len(self.headers), min(map(len, body), default=0)) if table.separator else None
+        self._longest = max(len(self.headers), min(map(len, body), default=0)) if table.text else None
         self.count = 0
         self.votes: Counter[str] = Counter()
         self.is_ascii = _is_ascii([self.headers])
@@ -110,7 +111,7 @@ class Book:
         rows: list[Row] = []
         width = len(self.headers)
         for row in self._rows:
-            if row == self._header or self._is_total(row):  # a header comes again where files were joined
+            if self._repeats_header(row) or self._is_total(row):
                 continue
             rows.append(row)
             width = max(width, len(row))
@@ -130,6 +131,18 @@ class Book:
         if not all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells):
             return False
         return bool(_UNIT.search(tidy(" ".join(map(str, cells))))) and not _names_contract(self._cell(row, "contract"))
+
+    def _repeats_header(self, row: Row) -> bool:
+        """As where files were joined. Under a header that differs, the rows would be read from the wrong columns."""
+        rate = self._cell(row, "rate")
+        if not isinstance(rate, str) or rate[-1:].isdigit() or rate[:1].isdigit() or not find_header([row]).is_complete:
+            return False
+        if _labels(row) != _labels(self._header):
+            where = ", ".join(_labels(row).values())
+            raise InputError(
+                "book", f"has a second table, headed {where}; give it the same header or a file of its own"
+            )
+        return True
 
     def _is_total(self, row: Row) -> bool:
         label = next(cell for cell in row if not is_blank(cell))
@@ -153,6 +166,15 @@ class Book:
             for place, row in enumerate(rows)
             if len(row) > width and (len(row) > self._longest or not all(map(is_blank, row[width:])))
         }
+
+
+def _says_nothing(cell: object) -> bool:
+    """Whether a cell is empty or a mere rule, such as -----."""
+    return cell is None or (isinstance(cell, str) and not _MEANING.search(cell))
+
+
+def _labels(header: Row) -> dict[int, str]:
+    return {column: tidy(str(cell)) for column, cell in enumerate(header) if not is_blank(cell)}
 
 
 def _names_contract(cell: object) -> bool:

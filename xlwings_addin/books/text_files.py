@@ -11,6 +11,7 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
+from pricer.book.names import REQUIRED
 from pricer.errors import InputError
 from xlwings_addin.books.header import SEARCHED_ROWS, Row, find_header
 
@@ -64,6 +65,12 @@ class TextFile:
         except csv.Error as error:
             line, fix = reader.line_num - len(record) + 1, 'close the quote, and write a quote inside quotes as ""'
             raise InputError("book", f"has a broken quoted cell from line {line} ({error}); {fix}") from None
+
+    def least_rows(self, *, if_above: int) -> int:
+        """How many positions the file has at least, found far faster than by reading them; 0 for a file too small."""
+        if self.path.stat().st_size <= if_above * 2 * len(REQUIRED):  # a letter and a separator for each
+            return 0
+        return sum(len(row) - row.count("") >= len(REQUIRED) for row in self.rows()) - SEARCHED_ROWS
 
     def _lines(self) -> Iterator[str]:
         with self.path.open(encoding=self.encoding, errors=self._errors, newline="") as file:
