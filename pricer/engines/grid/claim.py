@@ -74,7 +74,7 @@ class Claim:
         return max(self.powers, key=abs)
 
     @property
-    def order(self) -> float:
+    def ruling_power(self) -> float:
         """The power of the spot that rules the payoff far from its levels."""
         if isinstance(self.contract, Power):
             return self.contract.power or 1.0

@@ -18,7 +18,7 @@ from pricer.types import Floats, Ints
 
 TILE_LENGTHS = 4.0  # the width of a tile, in units of its length
 _RARITY = 16.0  # paths that leave the mesh have a chance below e^-16 = 1e-7, and meet a good guess there
-_LARGEST_LOG = 690.0
+LARGEST_LOG = 690.0
 _LONGEST_LENGTH = 1.0
 _SHORTEST_LENGTH = 1e-7
 _FAST_DRIFT = 16.0  # lengths travelled in one stage, above which the mesh travels too
@@ -66,7 +66,7 @@ def deviation(market: Market, years: float) -> float:
 
 def growth(market: Market, power: float) -> float:
     """The yearly rate at which the mean of S^power grows."""
-    jump = math.expm1(min(power * market.jump_mean + (power * market.jump_vol) ** 2 / 2, _LARGEST_LOG))
+    jump = math.expm1(min(power * market.jump_mean + (power * market.jump_vol) ** 2 / 2, LARGEST_LOG))
     return power * drift(market) + (power * market.vol) ** 2 / 2 + market.jump_rate * jump
 
 
@@ -117,7 +117,7 @@ def _room(claim: Claim, market: Market, life: float) -> Floats:
     down, up = margins(claim, market, life)
     lowest = market.spot * math.exp(min(travel, 0) - down) - 2 * cash
     low, high = np.log(np.maximum(lowest, 1e-300)), np.log(market.spot) + max(travel, 0) + up
-    levels = np.concatenate([[-_LARGEST_LOG], np.log(sorted(claim.levels)), [np.inf]])
+    levels = np.concatenate([[-LARGEST_LOG], np.log(sorted(claim.levels)), [np.inf]])
     above = np.maximum(np.searchsorted(levels, low), 1)
     return np.minimum(low - levels[above - 1], levels[above] - high)
 
@@ -165,7 +165,7 @@ def _frames(
     """Where drift swamps diffusion the mesh follows it, but stands still while a level passes through the window."""
     trend = mean_drift(market)
     slow = abs(trend) * (end - begin) < _FAST_DRIFT * tile.length
-    if slow or market.jump_rate or market.vol**2 > abs(trend) or math.isinf(window[0]):
+    if slow or market.jump_rate or market.vol**2 > abs(trend) or window[1] - window[0] > rarity(claim, market) / 2:
         yield begin, end, 0.0
         return
     shortest = tile.length / abs(trend)
@@ -188,9 +188,9 @@ def _frames(
 def _bounded(claim: Claim, market: Market, tile: Tile, low: float, high: float, moves: bool) -> tuple[float, float]:
     """Cut a domain off where the spot is so far from every level that the chance of a return is too small to count."""
     marks = claim.landmarks + [math.log(amount) for _, amount in market.dividends]
-    far, limit = rarity(claim, market) * (1 if claim.linear else 2), _LARGEST_LOG / abs(claim.power)
+    far, limit = rarity(claim, market) * (1 if claim.linear else 2), LARGEST_LOG / abs(claim.power)
     if not moves:
-        # The value beyond the cut is guessed from the payoff's growth, which for a user's function is only known roughly.
+        # The value beyond the cut is guessed from the payoff's growth, which a user's function may hide.
         if claim.powers[0] == 0 or not claim.is_function or low == -math.inf:
             low = max(low, min(tile.low, *marks) - far)
         if claim.powers[1] == 1 or not claim.is_function:

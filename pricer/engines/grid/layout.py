@@ -5,7 +5,6 @@ random contracts from the desk range, for the least work at that accuracy.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.mesh import place_nodes
+from pricer.engines.grid.steps import graded, time_steps
 from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.types import Floats, Ints, Mask
@@ -21,19 +21,13 @@ NUDGE = 2e-12  # of a spot: steps across a corner, and no further
 CELL = 0.1  # as a share of the local length
 _CORE_WIDENING = 0.4
 _CORNER_WIDENING = 1.5
-_CORNER_LENGTH = 0.1  # of the distance that diffusion covers in the stage
+_CORNER_LENGTH = 0.1
 _EDGE_LENGTH, _EDGE_WIDENING = 2e-3, 1.0
+_PASTING_LENGTHS = 2.5  # corner lengths
 _SHORTEST = 1e-8
 _LONGEST = 3.0
 _SAME_SPOT = 1e-9
 
-STEPS = 40
-_FEWEST_STEPS = 8
-_STEPS_PER_LENGTH = 14.0  # that the drift carries a front
-_LONGEST_TRAVEL = 40.0  # lengths, after which a front has left the mesh
-_STEPS_PER_EFOLD = 20.0  # of discounting or growth
-_LONGEST_DECAY = 10.0  # e-folds, after which nothing is left to resolve
-_STEPS_PER_JUMP = 5.0  # keeps the extrapolated jump integral stable
 _MAX_STAGE_WORK = 1e8  # nodes times steps
 
 
@@ -46,12 +40,20 @@ class Mark(NamedTuple):
 
 class Plan(NamedTuple):
     """A stage's grid at any resolution. The mesh runs through the `anchors`, of which `is_level` flags the contract's
-    own corners, as finely as its `zones` ask. `steps` is the count of time steps at resolution 1."""
+    own corners, as finely as its `zones` ask. `steps` counts the time steps, of that `order`, at resolution 1."""
 
     anchors: Floats
     is_level: Mask
     zones: Floats
     steps: float
+    order: int
+    corner_length: float
+
+    def around(self, edges: Floats) -> "Plan":
+        """With finer cells where a free boundary ends up. One that lingers makes the same error step after step, and
+        that error changes so erratically with the mesh that two grids could agree by chance."""
+        zones = [(x, x, _PASTING_LENGTHS * self.corner_length, _EDGE_WIDENING) for x in np.log(edges).tolist()]
+        return self._replace(zones=np.concatenate([self.zones, zones])) if zones else self
 
 
 class Layout(NamedTuple):
@@ -65,6 +67,7 @@ class Layout(NamedTuple):
     first: int
     last: int
     resolution: float
+    order: int
 
 
 def plan_stage(claim: Claim, market: Market, stage: cone.Stage, length: float, marks: list[Mark]) -> Plan:
@@ -72,8 +75,9 @@ def plan_stage(claim: Claim, market: Market, stage: cone.Stage, length: float, m
     levels = [] if stage.velocity else [level for level in claim.levels[::-1] if low <= level <= high]
     corners = _distinct(levels, [mark.spot for mark in marks if not mark.variance and low < mark.spot < high])
     anchors, own = _distinct(corners, [low, high]), set(levels)
-    zones, steps = _zones(claim, market, stage, length, corners, marks), _steps(claim, market, stage, length)
-    return Plan(np.array(anchors), np.array([anchor in own for anchor in anchors]), zones, steps)
+    sharp = _corner_length(market, stage, length)
+    zones, is_level = _zones(claim, market, stage, length, sharp, corners, marks), [spot in own for spot in anchors]
+    return Plan(np.array(anchors), np.array(is_level), zones, *time_steps(claim, market, stage, length), sharp)
 
 
 def lay_out(plan: Plan, years: float, resolution: float, has_jumps: bool) -> Layout:
@@ -89,14 +93,7 @@ def lay_out(plan: Plan, years: float, resolution: float, has_jumps: bool) -> Lay
     count = math.ceil(resolution * plan.steps)
     if count * len(spots) > _MAX_STAGE_WORK:
         raise ConvergenceError("these inputs need a finer grid than the solver allows")
-    return Layout(spots, years * _graded(count), indices[1:-1], corners, first, last, resolution)
-
-
-@lru_cache(256)
-def _graded(count: int) -> Floats:
-    """Steps that grow from the stage's end, where the value has corners and a free boundary moves like √τ."""
-    share = np.arange(count + 1) / count
-    return 2 * share**2 / (1 + share)
+    return Layout(spots, years * graded(count), indices[1:-1], corners, first, last, resolution, plan.order)
 
 
 def _extent(claim: Claim, stage: cone.Stage, length: float) -> tuple[float, float]:
@@ -123,15 +120,28 @@ def _distinct(kept: list[float], others: list[float]) -> list[float]:
     return found
 
 
+def _corner_length(market: Market, stage: cone.Stage, length: float) -> float:
+    """A share of the distance over which the value recovers from a barrier or an obstacle.
+
+    That is as far as diffusion gets in the stage, before discounting or a jump ends the path, or against the drift.
+    """
+    years = 1 / (1 / (stage.end - stage.begin) + max(market.rate + market.jump_rate, 0.0) / 2)
+    push = abs(cone.drift(market) - stage.velocity)
+    layer = min(market.vol * math.sqrt(years), length, 2 * market.vol**2 / push if push else math.inf)
+    return max(_CORNER_LENGTH * layer, 1e-5 * length, _SHORTEST)
+
+
 def _zones(
-    claim: Claim, market: Market, stage: cone.Stage, length: float, corners: list[float], marks: list[Mark]
+    claim: Claim,
+    market: Market,
+    stage: cone.Stage,
+    length: float,
+    sharp: float,
+    corners: list[float],
+    marks: list[Mark],
 ) -> Floats:
     """Even cells where the spot is likely to be, and cells that shrink towards each corner."""
-    years, push = stage.end - stage.begin, abs(cone.drift(market) - stage.velocity)
     zones = [(*stage.core, length, _CORE_WIDENING), (*stage.domain, _LONGEST / abs(claim.power), 0.0)]
-    # Against a drift, the value leaves a barrier or an obstacle in a layer vol²/drift thick.
-    sharp = min(market.vol * math.sqrt(years), length, 2 * market.vol**2 / push if push else math.inf)
-    sharp = max(_CORNER_LENGTH * sharp, 1e-5 * length, _SHORTEST)
     zones += [(x, x, length, _CORE_WIDENING) for x in stage.busy]
     zones += [(x, x, min(sharp, _EDGE_LENGTH), _EDGE_WIDENING) for x in stage.edges]
     logs = [-math.inf, *map(math.log, corners), math.inf]
@@ -146,17 +156,3 @@ def _zones(
         landing = max(market.jump_vol, sharp / 10)
         zones += [(x - market.jump_mean, x - market.jump_mean, landing, _CORNER_WIDENING) for x in logs[1:-1]]
     return np.array(zones)
-
-
-def _steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -> float:
-    years = stage.end - stage.begin
-    # Errors made long before today have been smoothed away by then.
-    steps = max(STEPS * (years / stage.end) ** (1 / 3), _FEWEST_STEPS)
-    travel = abs(cone.drift(market) - stage.velocity) * years / length
-    if market.jump_rate:
-        travel = max(travel * math.exp(-market.jump_rate * years / 4), abs(cone.mean_drift(market)) * years / length)
-    rates = [market.rate - cone.growth(market, power) for power in (*claim.powers, claim.order)]
-    rates = [market.rate, market.div_yield, *([] if claim.linear else rates)]
-    efolds = max(min(max(rates) * years, _LONGEST_DECAY), (max(-min(rates), 0.0) * years) ** 1.25)
-    steps = math.hypot(steps, _STEPS_PER_LENGTH * min(travel, _LONGEST_TRAVEL), _STEPS_PER_EFOLD * efolds)
-    return max(steps, _STEPS_PER_JUMP * market.jump_rate * years)

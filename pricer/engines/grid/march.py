@@ -1,7 +1,7 @@
-"""Time steps of V_τ = diffusion·V'' + drift·V' - decay·V + jumps, by the backward difference formula of order four.
+"""Time steps of V_τ = diffusion·V'' + drift·V' - decay·V + jumps, by the backward difference formula.
 
 The formula damps the ringing of a kink at once, and each step is a single obstacle problem. The jump integral is taken
-of values extrapolated from the same four steps, so that it stays out of the matrix.
+of values extrapolated from the same steps, so that it stays out of the matrix.
 """
 
 from typing import NamedTuple
@@ -10,24 +10,26 @@ import numpy as np
 
 from pricer.engines.grid.jumps import Band, multiply
 from pricer.engines.grid.obstacle import HOLDER, NOBODY, Step, place_edge, solve_between
-from pricer.engines.grid.stencil import compact_scheme, row_times
+from pricer.engines.grid.stencil import CENTRE, compact_scheme, row_times
 from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.types import Floats, Ints, Mask
 
-ORDER = 4
 _MAX_PASTING_PECLET = 2.0  # in a cell with more drift than this, V - obstacle is no parabola
+_ROUNDING = 1e-14
 _NEGLIGIBLE = 1e-19  # of the scale: an equation that is out by no more than this holds
 _TRACE_AMOUNT = 1e-200  # added to every step, to keep far tails clear of subnormal numbers, which are slow
 
 
 class Equation(NamedTuple):
-    """`power` is the growth in spot for which the scheme is made exact, and `scale` a typical amount."""
+    """`power` is the growth in spot for which the scheme is made exact, `scale` a typical amount, and `order` that of
+    the time steps."""
 
     diffusion: float
     drift: float
     decay: float
     power: float
     scale: float
+    order: int
 
 
 class Limits(NamedTuple):
@@ -46,7 +48,8 @@ class Limits(NamedTuple):
 
 class Trace(NamedTuple):
     """Row n % len(values) holds the values at time n. The rest describes the last time: who `stops` at each node, the
-    jump integral as a `source`, and in `offsets` the log-distance from a region's last node to its true edge."""
+    jump integral as a `source`, and in `offsets` the log-distance from a region's last node to its true edge,
+    or NaN where the value does not paste onto an obstacle."""
 
     values: Floats
     stops: Ints
@@ -76,9 +79,9 @@ def march(
     size, cells = len(start), cells[limits.first : limits.last]
     matrices = compact_scheme(cells, equation.diffusion, equation.drift, equation.power)
     scheme = _Scheme(cells, limits.corners[limits.first : limits.last + 1], *matrices)
-    values = np.zeros((len(times) if keep else ORDER + 1, size))
+    values = np.zeros((len(times) if keep else equation.order + 1, size))
     values[0] = start
-    trace = Trace(values, np.zeros(size, np.int64), np.zeros(size), np.zeros(size))
+    trace = Trace(values, np.zeros(size, np.int64), np.full(size, np.nan), np.zeros(size))
     _march(times, equation, limits, scheme, *jumps, trace, np.zeros((5, size)), np.empty(scheme.mass.shape))
     return trace
 
@@ -100,9 +103,9 @@ def _march(
     negligible, way = _NEGLIGIBLE * equation.scale, 1
     for n in range(1, len(times)):
         values = trace.values[n % len(trace.values)]
-        lead = _look_back(times, n, trace.values, True, past)
+        lead = _look_back(times, n, equation.order, trace.values, True, past)
         if has_jumps:
-            _look_back(times, n, trace.values, False, guess)
+            _look_back(times, n, equation.order, trace.values, False, guess)
         for column in range(limits.given.shape[1]):
             i = column if column <= limits.first else column - limits.first - 1 + limits.last
             values[i] = guess[i] = limits.given[n, column]
@@ -120,9 +123,9 @@ def _march(
 
 
 @bare_kernel
-def _look_back(times: Floats, n: int, history: Floats, for_slope: bool, found: Floats) -> float:
+def _look_back(times: Floats, n: int, order: int, history: Floats, for_slope: bool, found: Floats) -> float:
     """Extrapolate V to time n, or else find what makes V_τ = lead·V - found there. Returns lead."""
-    oldest, lead = max(n - ORDER, 0), 0.0
+    oldest, lead = max(n - order, 0), 0.0
     for j in range(oldest, n):
         weight, lag = 1.0, times[n] - times[j]
         for k in range(oldest, n):
@@ -150,7 +153,7 @@ def _place_edges(step: Step, swept: int, equation: Equation, scheme: _Scheme, so
     cells, corners, stiffness, mass = scheme
     stops, placed = step.stops, 0
     for i in range(len(offsets)):
-        offsets[i] = 0.0
+        offsets[i] = np.nan
     for i in range(1, len(stops) - 2):
         if (stops[i] == NOBODY) == (stops[i + 1] == NOBODY) or i <= placed:
             continue
@@ -158,13 +161,13 @@ def _place_edges(step: Step, swept: int, equation: Equation, scheme: _Scheme, so
         side = stops[edge]
         if corners[edge] or stops[edge - way] != side:
             continue
-        if abs(equation.drift) * cells[i] > _MAX_PASTING_PECLET * equation.diffusion:
-            continue
         obstacle = step.floor if side == HOLDER else step.ceiling
         growth = row_times(stiffness, obstacle, edge) + row_times(mass, source, edge)
         force = side * (equation.decay * row_times(mass, obstacle, edge) - growth)
-        if 0 < force < np.inf:
-            has_carry = swept == -way and not placed
-            last, distance = place_edge(step, cells, edge, way, force, equation.diffusion, has_carry)
-            offsets[last] += way * distance
-            placed = i + (way < 0)
+        if not _ROUNDING * abs(stiffness[CENTRE, edge] * obstacle[edge]) < force < np.inf:
+            continue
+        if abs(equation.drift) * cells[i] > _MAX_PASTING_PECLET * equation.diffusion:
+            offsets[edge] = 0.0
+            continue
+        last, distance = place_edge(step, cells, edge, way, force, equation.diffusion, swept == -way and not placed)
+        offsets[last], placed = way * distance, i + (way < 0)

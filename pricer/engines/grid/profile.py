@@ -19,13 +19,14 @@ _ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magni
 
 class Profile(NamedTuple):
     """Values at `knots`, smooth between `breaks`. Knots are the live nodes, except that the last of a stopping
-    region has moved onto the free boundary. `source` is the jump integral."""
+    region has moved onto the free boundary: those are the `edges`. `source` is the jump integral."""
 
     knots: Floats
     values: Floats
     breaks: Mask
     stops: Ints
     source: Floats
+    edges: Floats
 
     @classmethod
     def of(cls, claim: Claim, spots: Floats, corners: Mask, trace: Trace, row: int, live: slice) -> "Profile":
@@ -33,7 +34,7 @@ class Profile(NamedTuple):
         knots, breaks, moved = _knots(spots[live], corners[live], stops, trace.offsets[live])
         for i in moved.tolist():
             values[i] = (claim.payoff if stops[i] == HOLDER else claim.ceiling)(knots[i])
-        return cls(knots, values, breaks, stops, trace.source[live])
+        return cls(knots, values, breaks, stops, trace.source[live], knots[moved])
 
     def __call__(self, spots: Floats) -> Floats:
         return interpolate(self.knots, self.values, self.breaks, spots)[0]
@@ -61,7 +62,7 @@ def _knots(spots: Floats, corners: Mask, stops: Ints, offsets: Floats) -> tuple[
     knots, breaks, moved, count = spots.copy(), np.ones(len(spots), np.bool_), np.empty(len(spots), np.int64), 0
     for i in range(1, len(spots) - 1):
         breaks[i] = stops[i] != NOBODY and (corners[i] or stops[i - 1] != stops[i] or stops[i + 1] != stops[i])
-        if offsets[i]:
+        if not math.isnan(offsets[i]):
             room = _ALMOST * abs(math.log(spots[i + 1 if offsets[i] > 0 else i - 1] / spots[i]))
             knots[i] *= math.exp(min(max(offsets[i], -room), room))
             moved[count], count = i, count + 1

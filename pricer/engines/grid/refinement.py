@@ -19,10 +19,9 @@ from pricer.types import Floats, Mask
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
 RATIO = 1.6  # of one resolution to the one before
 MAX_WORK = 6e7  # nodes times steps, of one solve: about a second
-_AMPLE_WORK = 1e6  # from here on each spot is judged by its own neighbourhood, and not by the whole tile
+# From this much work on, each spot is judged by its own neighbourhood and not by the whole tile.
+_AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
-# The scheme's order lies between three and four. Taking it as two leaves a margin for errors that are not yet regular.
-_ERROR_PER_CHANGE = 1 / (RATIO**2 - 1)
 _HARD_CASE_MARGIN = 2.0  # a case that needs ample work may converge more slowly still
 _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
@@ -30,7 +29,11 @@ _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
 
 @dataclass
 class Solution:
-    """Today's value over a tile, on the last two grids."""
+    """Today's value over a tile, on one grid.
+
+    `errors` are relative, at `probes` on and between the knots of the grid before. `change` is the most by which the
+    two grids differ within the tile, and `worst` the largest error there.
+    """
 
     problem: Problem
     tile: cone.Tile
@@ -38,8 +41,11 @@ class Solution:
     plans: list[Plan]
     resolution: float
     work: float
-    fine: Profile
-    coarse: Profile
+    profile: Profile
+    probes: Floats
+    errors: Floats
+    change: float = math.nan
+    worst: float = math.inf
     _finer: "Solution | None" = None
 
     @classmethod
@@ -47,7 +53,7 @@ class Solution:
         problem, resolution = _pose(claim, market, tile), _FIRST_RESOLUTION[tolerance]
         _, profile, plans, work = problem.solve(resolution)
         assert profile is not None  # a live spot lies on the last mesh
-        return cls(problem, tile, tolerance, plans, resolution, work, profile, profile)._refined()
+        return cls(problem, tile, tolerance, plans, resolution, work, profile, np.empty(0), np.empty(0))._refined()
 
     def finer(self) -> "Solution | None":
         """Solved once, and kept for the other spots of the tile."""
@@ -56,35 +62,40 @@ class Solution:
         return self._finer
 
     def _refined(self) -> "Solution":
-        resolution = self.resolution * RATIO
-        _, profile, _, work = self.problem.solve(resolution, self.plans)
+        problem, resolution, knots = self.problem, self.resolution * RATIO, self.profile.knots
+        _, profile, _, work = problem.solve(resolution, self.plans)
         assert profile is not None
-        return Solution(self.problem, self.tile, self.tolerance, self.plans, resolution, work, profile, self.fine)
-
-    def _errors(self) -> tuple[Floats, Floats]:
-        """Spots on and between the coarse knots, and the relative error at each."""
-        knots = self.coarse.knots
         probes = np.repeat(knots, 2)[:-1]
         probes[1::2] = (knots[:-1] + knots[1:]) / 2
-        values = self.fine(probes)
-        change = np.abs(values - self.coarse(probes))
-        return probes, _ERROR_PER_CHANGE * change / np.maximum(np.abs(values), self.problem.scale)
+        values = profile(probes)
+        changes = np.abs(values - self.profile(probes)) / np.maximum(np.abs(values), problem.scale)
+        low, high = probes.searchsorted([math.exp(self.tile.low), math.exp(self.tile.high)])
+        change = float(changes[max(low - 1, 0) : high + 1].max())
+        factor = _error_per_change(self.change / change if change else math.nan)
+        found = (profile, probes, factor * changes, change, factor * change)
+        return Solution(problem, self.tile, self.tolerance, self.plans, resolution, work, *found)
 
     def relative_error(self, spots: Floats) -> Floats:
-        probes, errors = self._errors()
-        nearby = probes.searchsorted(spots)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS)
-        return errors.take(nearby, mode="clip").max(axis=1)
+        nearby = self.probes.searchsorted(spots)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS)
+        return self.errors.take(nearby, mode="clip").max(axis=1)
 
     def settles(self, spots: Floats) -> Mask:
-        """Which spots need no finer grid. As a rule it is all of them or none, so that prices are smooth in the spot."""
-        probes, errors = self._errors()
-        low, high = probes.searchsorted([math.exp(self.tile.low), math.exp(self.tile.high)])
-        if errors[max(low - 1, 0) : high + 1].max() <= self.tolerance:
-            return np.ones(len(spots), bool)
-        if self.work < _AMPLE_WORK:
-            return np.zeros(len(spots), bool)
+        """Which spots need no finer grid. As a rule it is all or none, so that prices are smooth in the spot."""
+        if self.worst <= self.tolerance or self.work < _AMPLE_WORK[self.tolerance]:
+            return np.full(len(spots), self.worst <= self.tolerance)
         is_usual = in_desk_range(self.problem.claim.contract, self.problem.market)
         return _HARD_CASE_MARGIN * self.relative_error(spots) <= (self.tolerance if is_usual else OUTSIDE_DESK_RANGE)
+
+
+def _error_per_change(shrinkage: float) -> float:
+    """The error left in a grid, per unit of its change from the one before, given how much that change has shrunk.
+
+    The scheme's order lies between three and four, and is taken as two for a margin. A change that shrinks more slowly
+    shows first order, as when a stopping region has just closed. One that shrinks far faster was small by chance.
+    """
+    if shrinkage < RATIO**2.4:
+        return 1 / (RATIO - 1)
+    return (shrinkage / RATIO**4.5 if shrinkage > RATIO**4.5 else 1.0) / (RATIO**2 - 1)
 
 
 def in_desk_range(contract: Any, market: Market) -> bool:
@@ -97,10 +108,9 @@ def tolerance_of(contract: Any, market: Market, high_accuracy: bool) -> float:
     if market.dividends or market.jump_rate or isinstance(contract, Payoff | Cancellable):
         is_simple = False
     elif isinstance(contract, Barrier):
-        is_out = contract.sign * (contract.strike - contract.barrier) > _NEAR_STRIKE * contract.strike
-        is_simple = (
-            is_out and contract.knocks_out and contract.is_up == (contract.sign < 0) and not contract.window_start
-        )
+        side = "down-out" if contract.sign > 0 else "up-out"
+        is_clear = contract.sign * (contract.strike - contract.barrier) > _NEAR_STRIKE * contract.strike
+        is_simple = contract.barrier_type == side and is_clear and not contract.window_start
     else:
         is_simple = not (isinstance(contract, Vanilla) and max(market.rate, market.div_yield) < 0)  # two boundaries
     return HIGH if high_accuracy or (is_simple and in_desk_range(contract, market)) else STANDARD

@@ -67,10 +67,11 @@ class Problem:
                 marks += self._crossings(state, stage, marks, stage.end in cash)
                 made.append(plan_stage(claim, self.market, stage, self.length, marks))
             layout = lay_out((plans or made)[index], stage.end - stage.begin, resolution, has_jumps)
-            profile, state = self._solve(state, stage, layout)
+            profile, state, edges = self._solve(state, stage, layout)
             work += len(layout.spots) * len(layout.times) * (_JUMP_COST if has_jumps else 1)
-            if plans is None and stage.begin:
-                marks = self._aged(marks, stage, profile)
+            if plans is None:
+                made[index] = made[index].around(edges)
+                marks = self._aged(marks, stage, profile) if stage.begin else []
         return Today(state.value, profile, plans or made, work)
 
     def at_expiry(self) -> State:
@@ -100,19 +101,20 @@ class Problem:
             return self._watching(cum(state.value), state.plain and cum(state.plain), date)
         return State(cum(state.value), None)
 
-    def _solve(self, state: State, stage: cone.Stage, layout: Layout) -> tuple[Profile | None, State]:
+    def _solve(self, state: State, stage: cone.Stage, layout: Layout) -> tuple[Profile | None, State, Floats]:
+        """The profile of live spots, the state, and the free boundaries, all at the beginning of the stage."""
         claim = self.claim
         leg = Leg(claim, self.market, stage, layout, stoppable=not claim.knocks_in)
         if not claim.is_watched(stage.begin):
             _, profile = leg.solve(state.value, self.scale)
-            return profile, State(profile, None)
+            return profile, State(profile, None), profile.edges
         trace = plain = None
         if state.plain is not None:
             trace, plain = leg._replace(stoppable=True).solve(state.plain, self.scale, keep=True)
         if (alive := self._alive(stage, layout)) is None:
-            return None, self._watching(state.value, plain, stage.begin)
+            return None, self._watching(state.value, plain, stage.begin), plain.edges if plain else np.empty(0)
         _, profile = leg._replace(layout=alive).solve(state.value, self.scale, trace)
-        return profile, self._watching(profile, plain, stage.begin)
+        return profile, self._watching(profile, plain, stage.begin), (plain or profile).edges
 
     def _alive(self, stage: cone.Stage, layout: Layout) -> Layout | None:
         """The layout with its solved nodes cut back to the barrier."""

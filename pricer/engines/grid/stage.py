@@ -38,7 +38,7 @@ class Leg(NamedTuple):
         values = _blend(self._clip(start(probes), probes), layout.anchors, first, last, cells)
         limits = Limits(*self._obstacles(path), layout.corners, first, last, self._given(start, plain))
         diffusion, decay = market.vol**2 / 2 + NO_DIFFUSION, market.rate + market.jump_rate
-        equation = Equation(diffusion, cone.drift(market) - stage.velocity, decay, claim.power, scale)
+        equation = Equation(diffusion, cone.drift(market) - stage.velocity, decay, claim.power, scale, layout.order)
         trace = march(cells, layout.times, values, equation, limits, jump_matrices(layout, market), keep)
         return trace, Profile.of(claim, path[-1], layout.corners, trace, len(layout.times) - 1, slice(first, last + 1))
 
@@ -59,7 +59,8 @@ class Leg(NamedTuple):
 
     def _given(self, start: Curve, plain: Trace | None) -> Floats:
         """The values outside the solved nodes, a row for each time."""
-        claim, _, stage, (spots, times, _, _, first, last, _), _ = self
+        claim, _, stage, layout, _ = self
+        spots, times, first, last = layout.spots, layout.times, layout.first, layout.last
         below, above = slice(first + 1), slice(last, None)
         if not claim.is_watched(stage.begin) or stage.velocity or (claim.knocks_in and plain is None):
             return self._far(start, np.concatenate([spots[below], spots[above]]))
@@ -78,9 +79,10 @@ class Leg(NamedTuple):
 
     def _far(self, start: Curve, nodes: Floats) -> Floats:
         """A guess that is exact where the value is a line, or a power of the spot: that grows like its forward."""
-        market, order, times, velocity = self.market, self.claim.order, self.layout.times[:, None], self.stage.velocity
+        market, power = self.market, self.claim.ruling_power
+        times, velocity = self.layout.times[:, None], self.stage.velocity
         spots = nodes * np.exp(-velocity * times) if velocity else nodes
-        forwards = spots * np.exp(cone.growth(market, order) / order * times)
+        forwards = spots * np.exp(cone.growth(market, power) / power * times)
         waiting = self._clip(start(forwards.ravel()).reshape(forwards.shape), forwards)
         return self._clip(np.exp(-market.rate * times) * waiting, spots)
 

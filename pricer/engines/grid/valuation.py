@@ -47,7 +47,7 @@ def value_rows(claim: Claim, market: Market, request: Request) -> Floats:
 
 
 def _read(solution: Solution, spots: Floats, request: Request) -> Floats:
-    problem, profile = solution.problem, solution.fine
+    problem, profile = solution.problem, solution.profile
     rows = np.full((len(ROWS), len(spots)), np.nan)
     rows[PRICE] = price = _price(problem.claim, profile, spots)
     size = np.maximum(np.abs(price), problem.scale)

@@ -1,0 +1,63 @@
+"""The time steps of one stage. The counts are those of resolution 1, tuned together with the cells of `layout`."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from pricer.engines.grid import cone
+from pricer.engines.grid.claim import Claim
+from pricer.errors import ConvergenceError
+from pricer.market import Market
+from pricer.types import Floats
+
+STEPS = 40
+_FEWEST_STEPS = 8
+_STEPS_PER_LENGTH = 14.0  # that the drift carries a front
+_LONGEST_TRAVEL = 40.0  # lengths, after which a front has left the mesh
+_STEPS_PER_EFOLD = 20.0  # of discounting or growth
+_LONGEST_DECAY = 10.0  # e-folds, after which nothing is left to resolve
+_STEPS_PER_JUMP = 5.0  # keeps the extrapolated jump integral stable
+
+# Order four amplifies a travelling wave unless diffusion damps it, which takes steps below about 2.5·(vol/drift)², or
+# unless it travels under 0.6 of a cell a step. Order two never does.
+_DAMPED_STEP = 2.5
+_STABLE_STEPS_PER_LENGTH = 28.0
+_MOST_DAMPED_STEPS = 3000
+_SECOND_ORDER_STEPS = 3.0  # for each one of order four
+
+
+def time_steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -> tuple[float, int]:
+    """How many steps a stage needs, and their order."""
+    years, drift = stage.end - stage.begin, abs(cone.drift(market) - stage.velocity)
+    travel = drift * years
+    if market.jump_rate:  # each jump takes a share of a front away, and offsets the drift
+        travel = max(travel * math.exp(-market.jump_rate * years / 4), abs(cone.mean_drift(market)) * years)
+    lengths = min(travel / length, _LONGEST_TRAVEL)
+    # Errors made long before today have been smoothed away by then.
+    steps = max(STEPS * (years / stage.end) ** (1 / 3), _FEWEST_STEPS)
+    steps = math.hypot(steps, _STEPS_PER_LENGTH * lengths, _STEPS_PER_EFOLD * _efolds(claim, market, years))
+    damped = years * drift**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else math.inf
+    if not market.jump_rate:
+        return max(steps, min(damped, _STABLE_STEPS_PER_LENGTH * lengths)), 4
+    # Jumps carry a wave back to where it grew, so here only diffusion will do.
+    steps = max(steps, _STEPS_PER_JUMP * market.jump_rate * years)
+    return (max(steps, damped), 4) if damped <= max(steps, _MOST_DAMPED_STEPS) else (_SECOND_ORDER_STEPS * steps, 2)
+
+
+def _efolds(claim: Claim, market: Market, years: float) -> float:
+    """By how much the value's parts decay or grow. Errors in what grows add up, so it counts for more."""
+    rates = [market.rate, market.div_yield]
+    if not claim.linear:
+        rates += [market.rate - cone.growth(market, power) for power in (*claim.powers, claim.ruling_power)]
+    growth = -min(*rates, 0.0) * years
+    if growth > cone.LARGEST_LOG:
+        raise ConvergenceError("the value grows beyond the range of floating point within this life")
+    return max(min(max(rates) * years, _LONGEST_DECAY), growth**1.25)
+
+
+@lru_cache(256)
+def graded(count: int) -> Floats:
+    """Times from 0 to 1. Steps start small, as the value has corners there and a free boundary moves like √τ."""
+    share = np.arange(count + 1) / count
+    return 2 * share**2 / (1 + share)
