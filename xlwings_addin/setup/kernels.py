@@ -1,6 +1,7 @@
 """Compiles every kernel into numba's cache on disk, by making the kinds of call that a sheet can make."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 from numba.core import event
@@ -30,40 +31,58 @@ _PAPER_VARIATIONS: tuple[dict[str, Any], ...] = (
     {"option_type": "call"},
     {"window_start": 0.5, "div_yield": 0},
 )
-_BAR = "{l_bar}{bar}| {elapsed}"  # with no time to go, since a few steps take nearly all of it
+_BAR = "Compiling {percentage:3.0f}%|{bar}| {elapsed} {desc:<18}"
+# Rough shares of the time, against 1 for any other step: the two calls that compile the main engines.
+_COLLOCATION_SHARE, _GRID_SHARE = 25, 12
 
 
 def compile_all() -> None:
-    with tqdm(list(_steps()), "Compiling", bar_format=_BAR) as progress:
-        for subject, calls in progress:
-            progress.set_description(f"Compiling {subject:<18}")
+    steps = list(_steps())
+    # Refreshing at each kernel keeps the clock running through the long steps.
+    with (
+        tqdm(total=sum(share for _, share, _ in steps), bar_format=_BAR) as progress,
+        event.install_listener("numba:compile", _OnCompile(progress.refresh)),
+    ):
+        for subject, share, calls in steps:
+            progress.set_description_str(subject)
             _make(calls)
+            progress.update(share)
+        progress.set_description_str("")
 
 
 def are_compiled() -> bool:
     """Makes the same calls, but stops at the first that would need the compiler."""
+
+    def stop() -> None:
+        raise _WouldCompile
+
     try:
-        with event.install_listener("numba:compile", _Tripwire()):
-            for _, calls in _steps():
+        with event.install_listener("numba:compile", _OnCompile(stop)):
+            for _, _, calls in _steps():
                 _make(calls)
     except _WouldCompile:
         return False
     return True
 
 
-def _steps() -> Iterator[tuple[str, Iterator[Call]]]:
+def _steps() -> Iterator[tuple[str, int, Iterator[Call]]]:
+    yield "collocation", _COLLOCATION_SHARE, _calls("AMER", ("PRICE",), ({},), {})
+    yield "the grid", _GRID_SHARE, _calls("AMER_BARRIER", ("PRICE",), ({},), {})
     for stem in STEMS:
-        yield stem, _calls(stem, ("GREEKS", "BOUNDARY"), _VARIATIONS, {"outputs": "price european"})
+        yield stem, 1, _calls(stem, ("GREEKS", "BOUNDARY"), _VARIATIONS, {"outputs": "price european"})
     for name in METHOD_NAMES[1:]:
-        yield name, _paper_calls(name)
+        yield name, 1, _paper_calls(name)
 
 
 def _paper_calls(name: str) -> Iterator[Call]:
-    """With the fewest steps that the method allows."""
-    settings = find_method(name).settings
-    method = " ".join([name, *(f"{key}={value.low}" for key, value in settings.items() if isinstance(value.low, int))])
-    for stem in STEMS:
-        yield from _calls(stem, ("PRICE", "BOUNDARY"), _PAPER_VARIATIONS, {"method": method})
+    """With the fewest steps that the method allows, and both ways for a setting that chooses between two variants."""
+    choices = [
+        [f"{key}={value}" for value in ((low, high) if high == low + 1 else (low,))]
+        for key, (_, low, high, _) in find_method(name).settings.items()
+        if isinstance(low, int)
+    ]
+    for stem, settings in product(STEMS, product(*choices)):
+        yield from _calls(stem, ("PRICE", "BOUNDARY"), _PAPER_VARIATIONS, {"method": " ".join([name, *settings])})
 
 
 def _calls(
@@ -85,9 +104,14 @@ class _WouldCompile(BaseException):
     """Not an Exception, which numba would catch and report as a fault of typing."""
 
 
-class _Tripwire(event.Listener):
+class _OnCompile(event.Listener):
+    """Acts whenever numba starts on a function that is not in its cache."""
+
+    def __init__(self, action: Callable[[], object]) -> None:
+        self._action = action
+
     def on_start(self, _: event.Event) -> None:
-        raise _WouldCompile
+        self._action()
 
     def on_end(self, _: event.Event) -> None:
         pass
