@@ -14,7 +14,7 @@ import numpy as np
 from pricer.batch import Batch
 from pricer.contracts import Barrier, Capped, Contract, Power, Quadratic, Strangle, Vanilla
 from pricer.engines.collocation import problem
-from pricer.engines.collocation.rows import fingerprint_rows, value_rows
+from pricer.engines.collocation.rows import find_leaders, value_rows
 from pricer.engines.collocation.schemes import SCHEMES, aligned_records
 from pricer.engines.collocation.solver import WORKSPACE
 from pricer.results import ROWS, Boundaries, Request
@@ -30,7 +30,7 @@ _KINDS: dict[type[Contract], int] = {
 }
 _KNOCK_OUTS = {"put": "up-out", "call": "down-out"}
 
-_TOLERANCE = {False: 1e-7, True: 1e-9}  # by high accuracy
+_TOLERANCE = {False: 8e-8, True: 4e-10}  # by high accuracy; the promises are 1e-7 and 1e-9
 _PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
 _BOUNDARY_PRECISION = 1e-7
 _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its life; shorter times get their own
@@ -57,9 +57,9 @@ def value(batch: Batch, request: Request) -> tuple[Floats, int]:
     job, curve = posed
     if size == 1:
         return results, _run(job, curve, batch.numbers, _ONLY_ROW, results, _NO_TRACK)
-    fingerprints = np.empty(size, dtype=np.int64)
-    fingerprint_rows(job, batch.numbers, np.empty(problem.KEY_SIZE), fingerprints)
-    rows = np.argsort(fingerprints)
+    leaders, table = np.empty(size, dtype=np.int64), np.full((1 << (size + size // 4).bit_length(), 2), -1)
+    find_leaders(job, batch.numbers, np.empty(problem.KEY_SIZE), table, leaders)
+    rows = np.argsort(leaders, kind="stable")  # groups the rows of each boundary, and otherwise keeps memory's order
     threads = min(numba.config.NUMBA_NUM_THREADS, size // _ROWS_PER_THREAD)
     if threads < 2:
         return results, _run(job, curve, batch.numbers, rows, results, _NO_TRACK)

@@ -26,6 +26,7 @@ from pricer.numerics.lanes import WIDTH, load, spread, store, total
 from pricer.types import Floats
 
 _NEAREST_CAP = 1e-4  # deviations; nearer, rounding in the loss would swamp gamma, so Taylor's formula takes over
+_CLOSER = 0.66  # the loss rises from expiry more sharply than a boundary does
 
 
 @bare_kernel
@@ -57,7 +58,7 @@ def _time_value(surface: Surface, curve: Floats, x: float) -> float:
 def _lay_losses(surface: Surface, curve: Floats, index: int) -> None:
     """One more block of lags, each with its weight times the loss then less the loss now."""
     key = surface.problem.key
-    gap, weight = rung(surface.spacing, index)
+    gap, weight = rung(_CLOSER * surface.spacing, index)
     # The ladder is laid in the root of the time left, as the boundary's own is.
     store(surface.cap_lag, index * WIDTH, surface.cap_horizon * gap * (2 - gap))
     store(surface.cap_loss, index * WIDTH, surface.cap_horizon * weight * 2 * (1 - gap))

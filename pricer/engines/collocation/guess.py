@@ -18,7 +18,6 @@ def guess(newton: Newton, surface: Surface, scheme: Scheme) -> None:
     variance = problem.key[SIGMA] ** 2
     for side in range(problem.sides):
         start, direction = problem.start[side], problem.direction[side]
-        settled = perpetual_distance(problem, side)
         corner = 0.0 if problem.smooth else _corner(problem, side)
         inset = 0.0 if problem.smooth else direction * (start - problem.kink[side])
         flow = payoff(problem, side, start)[3]
@@ -27,15 +26,15 @@ def guess(newton: Newton, surface: Surface, scheme: Scheme) -> None:
             deviation = newton.mesh[node * scheme.blocks].deviation[0]
             # Away from a kink the distance is 0.639σ√τ (Evans, Kuske and Keller, 2002). Near one, it is where the
             # density of the kink's time value has fallen to the flow.
-            nearby_flow = max(flow + 2 * growth * deviation / (1 + 6 * deviation), 1e-300)
+            nearby_flow = max(flow + 1.5 * growth * deviation / (1 + 2.5 * deviation), 1e-300)
             ratio = 0.21 * corner * variance / (deviation * nearby_flow)
             if not math.isnan(problem.barrier):
-                room = abs(problem.barrier) / deviation
-                ratio *= min(1.0, room * (2 + 3 * room))
+                ratio *= min(1.0, 4.4 * abs(problem.barrier) / deviation)
             near_kink = max(deviation * math.sqrt(2 * math.log(1 + ratio)) - inset, 0.0)
             lean = -direction * problem.drift * deviation / variance
-            free = math.sqrt(math.sqrt((0.639 * deviation) ** 4 + near_kink**4)) * (1 + 0.4 * lean / (1 + abs(lean)))
-            surface.distance[side, node] = free / math.sqrt(1 - 0.35 * free / settled + (free / settled) ** 2)
+            free = math.sqrt(math.sqrt((0.639 * deviation) ** 4 + near_kink**4)) * (1 + 0.3 * lean / (1 + abs(lean)))
+            excess = (free / problem.settled[side]) ** 2
+            surface.distance[side, node] = free / math.sqrt(math.sqrt(1 + excess * (0.15 - problem.squeeze + excess)))
 
 
 @bare_kernel
@@ -48,25 +47,40 @@ def _corner(problem: Problem, side: int) -> float:
 
 
 @bare_kernel
-def perpetual_distance(problem: Problem, side: int) -> float:
-    """Roughly how far a boundary moves in the long run: to where the leg alone pastes onto a power e^(βx)."""
-    variance, direction = problem.key[SIGMA] ** 2, problem.direction[side]
-    root = math.sqrt(max(problem.drift**2 + 2 * problem.key[R] * variance, 0.0))
-    beta, power = (direction * root - problem.drift) / variance, problem.power[problem.terms - 1]
-    if problem.terms == 3:
-        level = math.log(beta / (beta - power))
-    else:
-        level = math.log(beta * problem.coefficient[side, 0] / ((power - beta) * problem.coefficient[side, 1])) / power
-    distance = direction * (level - problem.start[side])
-    if not distance > 0:
-        distance = math.inf
-    flow = payoff(problem, side, problem.start[side])[3]
-    if not math.isnan(problem.barrier):
-        room = abs(problem.barrier - problem.start[side])
-        if problem.key[B] or problem.key[C] or problem.key[CURVE]:
-            return distance
-        distance = min(distance, max(math.sqrt(variance * abs(problem.barrier) / flow) - room, 0.3 * room))
-    if problem.legs == 2 and not problem.smooth and flow > 0:
-        # Crossed legs hold each other off by the time value of their corner.
-        distance = max(distance, min(0.1 * variance / flow, 0.3 * math.sqrt(variance * problem.key[EXPIRY])))
+def settle(problem: Problem) -> None:
+    """Find where each boundary goes in the long run: where its leg alone pastes onto a power e^(βx)."""
+    key, variance = problem.key, problem.key[SIGMA] ** 2
+    root = math.sqrt(max(problem.drift**2 + 2 * key[R] * variance, 0.0))
+    problem.squeeze = 0.0
+    for side in range(problem.sides):
+        direction, start, a = problem.direction[side], problem.start[side], problem.coefficient
+        beta, power = (direction * root - problem.drift) / variance, problem.power[problem.terms - 1]
+        if problem.terms == 3:
+            level = math.log(beta / (beta - power))
+        else:
+            level = math.log(beta * a[side, 0] / ((power - beta) * a[side, 1])) / power
+        distance = direction * (level - start) if direction * (level - start) > 0 else math.inf
+        if not (math.isnan(problem.barrier) or key[B] or key[C] or key[CURVE]):
+            squeezed = _beside_barrier(problem, beta, -2 * direction * root / variance, distance)
+            distance, problem.squeeze = squeezed, 1 - squeezed / distance
+        flow = payoff(problem, side, start)[3] if problem.legs == 2 and not problem.smooth else 0.0
+        if flow > 0:  # crossed legs hold each other off by the time value of their corner
+            distance = max(distance, min(0.1 * variance / flow, 0.3 * math.sqrt(variance * key[EXPIRY])))
+        problem.settled[side] = distance
+
+
+@bare_kernel
+def _beside_barrier(problem: Problem, beta: float, gap: float, most: float) -> float:
+    """The same for a knock-out, whose value is a multiple of e^(βx)·(1 - e^(gap·(x - barrier))), by Newton's method."""
+    start, direction = problem.start[0], problem.direction[0]
+    room = abs(problem.barrier - start)
+    distance = problem.key[SIGMA] * math.sqrt(abs(problem.barrier / payoff(problem, 0, start)[3])) - room
+    distance = min(most, max(distance, 0.3 * room), 5.0)
+    for _ in range(3):
+        value, slope, _, _ = payoff(problem, 0, start + direction * distance)
+        image = math.exp(gap * (start + direction * distance - problem.barrier))
+        steepness = beta - gap * image / (1 - image)
+        step = (slope - value * steepness) / (slope * (1 - steepness) + value * image * (gap / (1 - image)) ** 2)
+        if math.isfinite(step):
+            distance = min(max(distance - direction * step, 0.5 * distance), 2 * distance, most)
     return distance

@@ -50,7 +50,8 @@ PROBLEM = np.dtype(
         ("direction", "f8", 2),  # -1 if the leg is exercised below its boundary, +1 if above
         ("kink", "f8", 2),
         ("start", "f8", 2),  # the boundary at expiry; infinite if exercise is never or always best
-        ("padding", "f8", 3),
+        ("settled", "f8", 2),  # roughly how far the boundary moves in the long run
+        ("squeeze", "f8"),  # the share of that distance which a barrier has taken away
     ]
 )
 

@@ -5,7 +5,7 @@ The factors here were calibrated on sweeps against the finest resolution; benchm
 
 import math
 
-from pricer.engines.collocation.guess import guess, perpetual_distance
+from pricer.engines.collocation.guess import guess, settle
 from pricer.engines.collocation.newton import Newton, iterate, lay_mesh
 from pricer.engines.collocation.problem import CURVE, EXPIRY, PRECISION, SIGMA, TOLERANCE, Problem, R, payoff
 from pricer.engines.collocation.schemes import LEVELS, Scheme
@@ -25,7 +25,20 @@ from pricer.numerics.lanes import WIDTH, load
 from pricer.types import Floats
 
 _ROUNDING = 3e-14  # of a value on the boundary
+_GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better
 _FAILURES = 3  # of Newton's method, after which a finer level will not help
+_TAIL_SHARE = (
+    3e-3,
+    1.2e-3,
+    1.2e-3,
+    1.2e-3,
+    1.2e-3,
+    1e-3,
+    8e-4,
+    5e-4,
+    3e-4,
+    2e-4,
+)  # of it that reaches a price, by level
 
 
 @bare_kernel
@@ -62,9 +75,10 @@ def set_spacing(surface: Surface) -> bool:
 def solve(newton: Newton, surface: Surface, schemes: Scheme, curve: Floats) -> tuple[int, float]:
     """Returns the level used and the estimated error, which is infinite if no level would do."""
     key = surface.problem.key
+    settle(surface.problem)
     premium = _premium_scale(surface.problem)
     tolerance = min(key[TOLERANCE], key[PRECISION] * premium)
-    last_step = min(math.sqrt(0.3 * tolerance / premium), 0.02)
+    last_step = min(math.sqrt(1.2 * tolerance / premium), 0.02)
     level, warm, failures = _first_level(surface.problem, premium / tolerance), False, 0
     while failures < _FAILURES:
         scheme = schemes[level]
@@ -80,8 +94,7 @@ def solve(newton: Newton, surface: Surface, schemes: Scheme, curve: Floats) -> t
         if error <= tolerance:
             return level, error
         if level == LEVELS - 1:
-            # The estimate is cautious, and the precision is a wish: at the finest level the tolerance alone decides.
-            return level, error if error <= 3 * key[TOLERANCE] else math.inf
+            return level, error if error <= max(3 * key[TOLERANCE], _GRID_ERROR) else math.inf
         failures += not warm
         level = min(level + (1 if error < 30 * tolerance else 2), LEVELS - 1)
     return level, math.inf
@@ -93,7 +106,7 @@ def _premium_scale(problem: Problem) -> float:
     deviation = problem.key[SIGMA] * math.sqrt(problem.key[EXPIRY])
     scale = 1e-300
     for side in range(problem.sides):
-        distance = min(deviation, perpetual_distance(problem, side), 1.0)
+        distance = min(deviation, problem.settled[side], 1.0)
         value, _, _, flow = payoff(problem, side, problem.start[side] + problem.direction[side] * distance)
         scale += abs(flow) * problem.key[EXPIRY] * distance / deviation / max(abs(value), 1.0)
     return scale
@@ -104,7 +117,7 @@ def _first_level(problem: Problem, demand: float) -> int:
     """The coarsest level that is likely to do."""
     if problem.key[CURVE]:
         return 6
-    level = 0 if demand < 5e4 else 1 if demand < 1e6 else 2 if demand < 5e6 else 3
+    level = 0 if demand < 5e4 else 1 if demand < 2e6 else 2 if demand < 1e7 else 3 if demand < 1e8 else 4
     stiffness = _stiffness(problem)
     return max(level, 4 if stiffness > 100 else 2 if stiffness > 4 else 0)
 
@@ -122,11 +135,11 @@ def _error(surface: Surface, finer: Scheme, curve: Floats, level: int) -> float:
         tail = abs(surface.chebyshev[side, last]) + 0.3 * abs(surface.chebyshev[side, last - 1])
         tails += tail * abs(flow) / (surface.distance[side, last] * max(abs(value), 1.0))
     error = 1.5 * _mismatch(surface, finer, curve)
-    # Two boundaries close to each other, or a rebate's kink, can hide an error at earlier times.
-    if problem.sides == 2 or level > 1:
+    # A second leg, a barrier or a long life can hide an error at earlier times.
+    if problem.legs == 2 or level > 1 or (level == 1 and not math.isnan(problem.barrier)):
         stand_at(surface, 0.55)
-        error = max(error, _mismatch(surface, finer, curve))
-    return error + 0.04 * problem.sides * tails / surface.nodes**1.5 * math.sqrt(key[EXPIRY]) / key[SIGMA]
+        error = max(error, 0.4 * _mismatch(surface, finer, curve))
+    return error + _TAIL_SHARE[level] * problem.legs * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]
 
 
 @bare_kernel

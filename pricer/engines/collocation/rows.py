@@ -31,10 +31,17 @@ from pricer.types import Floats, Ints
 
 
 @entry_kernel
-def fingerprint_rows(jobs: Job, numbers: Floats, key: Floats, fingerprints: Ints) -> None:
+def find_leaders(jobs: Job, numbers: Floats, key: Floats, table: Ints, leaders: Ints) -> None:
+    """For each row, the first row with the same boundary. `table` is a hash table of (fingerprint, row), all -1."""
     for row in range(numbers.shape[1]):
         read_key(jobs[0], numbers, row, key)
-        fingerprints[row] = fingerprint(key)
+        mark = fingerprint(key)
+        slot = mark & (len(table) - 1)
+        while table[slot, 0] != mark and table[slot, 0] >= 0:
+            slot = (slot + 1) & (len(table) - 1)
+        if table[slot, 0] < 0:
+            table[slot, 0], table[slot, 1] = mark, row
+        leaders[row] = table[slot, 1]
 
 
 @entry_kernel

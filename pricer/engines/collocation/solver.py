@@ -44,6 +44,11 @@ WORKSPACE = np.dtype(
         ("error", "f8"),
         ("solves", "i8"),  # boundaries ever solved, rather than recalled
         ("cache", _SOLVED, CACHE_SETS * CACHE_WAYS),
+        (
+            "fingerprints",
+            "i8",
+            CACHE_SETS * CACHE_WAYS,
+        ),  # apart from the cache, so that a miss reads one line of memory
         ("stored", "i8", CACHE_SETS),
     ]
 )
@@ -98,16 +103,18 @@ def prepare(work: Workspace, schemes: Scheme, curve: Floats) -> bool:
 
 @bare_kernel
 def _recall_or_solve(work: Workspace, schemes: Scheme, curve: Floats) -> None:
-    surface, bucket = work.base, fingerprint(work.key) % CACHE_SETS
+    surface, mark = work.base, fingerprint(work.key)
+    bucket = mark % CACHE_SETS
     for way in range(min(work.stored[bucket], CACHE_WAYS)):
         solved = work.cache[bucket * CACHE_WAYS + way]
-        if same_key(solved.key, work.key):
+        if work.fingerprints[bucket * CACHE_WAYS + way] == mark and same_key(solved.key, work.key):
             work.level, work.error = solved.level, solved.error
             for side in range(surface.problem.sides):
                 copy(solved.distance[side * MAX_NODES :], surface.distance[side], schemes[work.level].nodes)
             return
     work.level, work.error = solve(work.newton, surface, schemes, curve)
-    solved = work.cache[bucket * CACHE_WAYS + work.stored[bucket] % CACHE_WAYS]
+    slot = bucket * CACHE_WAYS + work.stored[bucket] % CACHE_WAYS
+    solved, work.fingerprints[slot] = work.cache[slot], mark
     work.stored[bucket] += 1
     work.solves += 1
     copy(work.key, solved.key, np.int64(KEY_SIZE))
