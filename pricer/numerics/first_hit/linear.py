@@ -140,7 +140,7 @@ def _source(strip: Strip, start: float, index: int) -> tuple[float, float]:
 
 @kernel
 def upper_exit(strip: Strip, starts: Floats, discount: float) -> Floats:
-    """E[e^(-discount·τ); the first exit is by the upper edge], for any real discount (2.26). At 0 it is the law of τ."""
+    """E[e^(-discount·τ); the first exit is by the upper edge], for any real discount (2.26); at 0, the law of τ."""
     values = np.zeros(len(starts))
     life, sources = _life(strip)
     slope = _slope(strip, strip.upper_start, strip.upper_end)
@@ -209,7 +209,7 @@ def stay_chance(strip: Strip, start: float, end: float) -> float:
 
 @kernel
 def survival_sum(strip: Strip, starts: Floats, ends: Floats, amounts: Floats, first: float, last: float) -> Floats:
-    """Σ amount · the density of reaching its end with no exit, over the sorted ends from start + first to start + last."""
+    """Σ amount · the density of reaching its end with no exit, over sorted ends from start + first to start + last."""
     values = np.zeros(len(starts))
     for i, start in enumerate(starts):
         mean = start + strip.drift * strip.duration

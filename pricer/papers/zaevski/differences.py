@@ -1,22 +1,24 @@
-"""Crank-Nicolson inside known boundaries (§3.5).
+"""Crank-Nicolson inside known boundaries (§3.5, §5.3.2).
 
 The scheme is the dissertation's: equal steps of the spot, a backward difference for the drift, no damping of the
 payoff's kink, and every node beyond an edge held at what is paid there. So it is of first order in the spot.
 """
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pricer.contracts import Cancellable, Power
-from pricer.engines import powers
+from pricer.contracts import Cancellable, Capped, Power
 from pricer.errors import ConvergenceError
 from pricer.numerics.first_hit.piecewise import paid
 from pricer.numerics.jit import kernel
+from pricer.papers.scope import require
+from pricer.papers.zaevski.fitting import fit_at, fit_densely
 from pricer.papers.zaevski.problem import LEAST_SPOT, Problem
-from pricer.papers.zaevski.strategy import Route, Strategy
+from pricer.papers.zaevski.strategy import Route
 from pricer.results import Valuation
 from pricer.types import Floats, Ints
 
@@ -26,96 +28,107 @@ _HIGHEST_EDGE = 5.0  # cuts
 _HEADROOM = 1.25  # of a cut over the spots under it
 _MOST_ERROR = 0.02  # of the contract's scale or price. The dissertation's coarsest grids err by 0.01
 _ON_EDGE = 1e-6  # of a step: a node this close to an edge is on it
+_NUDGE = 1e-13  # of a spot: just enough to move its logarithm
+_TOO_FEW_NODES = "the grid has too few nodes between the boundaries; raise spot_steps"
 
-FarValues = Callable[[float], CubicSpline]
-"""The option's value at a spot, by the time left."""
 
-
-def solve(strategy: Strategy, spots: Floats, far_values: FarValues, time_steps: int, spot_steps: int) -> Valuation:
-    """The error is estimated as the change from a grid with half the steps of each kind."""
-    problem = strategy.problem
-    price, error = strategy.stopped(spots), np.zeros(len(spots))
-    delta, gamma = _stopped_slopes(strategy, spots)
-    for route, waiting in strategy.waiting(spots):
-        bottom, tops = _span(problem, route, spots)
-        for top in np.unique(tops[waiting]).tolist():
-            rows = waiting & (tops == top)
-            fine, coarse = (
-                _march_route(
-                    problem,
-                    route,
-                    _mesh(problem, bottom, top, spot_steps // halving),
-                    far_values,
-                    time_steps // halving,
-                )
-                for halving in (1, 2)
-            )
-            price[rows], delta[rows], gamma[rows] = (fine(spots[rows], order) for order in range(3))
-            error[rows] = np.abs(price[rows] - coarse(spots[rows]))
-    if not (error <= _MOST_ERROR * np.maximum(problem.contract.scale, np.abs(price))).all():
-        raise ConvergenceError("the grid is too coarse for these inputs; raise spot_steps and time_steps")
+def solve(problem: Problem, spots: Floats, **settings: int) -> Valuation:
+    """The error is estimated as the change from halving the grid, plus that from halving the boundary's steps."""
+    contract = problem.contract
+    require(not isinstance(contract, Power) or contract.power >= 0, "power", "0 or more", "crank-nicolson")
+    spots, fine = _off_kinks(contract, spots), _Scheme(problem, **settings)
+    coarse = replace(fine, time_steps=fine.time_steps // 2, spot_steps=fine.spot_steps // 2)
+    price, delta, gamma = fine.values(spots)
+    rough, rougher = coarse.values(spots)[0], replace(coarse, steps=fine.steps // 2).values(spots)[0]
+    error = np.abs(price - rough) + np.abs(rough - rougher)
+    if not (error <= _MOST_ERROR * np.maximum(contract.scale, np.abs(price))).all():
+        raise ConvergenceError("the grid is too coarse for these inputs; raise spot_steps, time_steps or steps")
     return Valuation(price, delta, gamma, error=error)
 
 
-def spline(points: Floats, values: Floats) -> CubicSpline:
+def _off_kinks(contract: Any, spots: Floats) -> Floats:
+    """The value has a kink where a party stops on a kink of the payoff. The Greeks there are those of its far side."""
+    if isinstance(contract, Capped):
+        return np.where(spots == contract.cap, spots * (1 + contract.sign * _NUDGE), spots)
+    if isinstance(contract, Cancellable):
+        return np.where(spots == contract.strike, spots * (1 - contract.sign * _NUDGE), spots)
+    return spots
+
+
+@dataclass(frozen=True)
+class _Scheme:
+    problem: Problem
+    steps: int
+    pieces: int
+    time_steps: int
+    spot_steps: int
+
+    def values(self, spots: Floats) -> Floats:
+        """The price, delta and gamma. A spot's grid does not depend on the other spots."""
+        strategy = fit_densely(self.problem, self.steps, self.pieces)
+        values = np.vstack([strategy.stopped(spots), strategy.stopped_slopes(spots)])
+        for route, waiting in strategy.waiting(spots):
+            bottom, tops = self._span(route, spots)
+            for top in np.unique(tops[waiting]).tolist():
+                rows, today = waiting & (tops == top), self._roll_back(route, self._mesh(bottom, top))
+                values[:, rows] = [today(spots[rows], order) for order in range(3)]
+        return values
+
+    def _span(self, route: Route, spots: Floats) -> tuple[float, Floats]:
+        """The grid's bottom, and its top for each spot: the highest edge or, if that is far, a cut above the spot."""
+        contract, vol = self.problem.contract, self.problem.market.vol
+        bottom = np.exp(vol * min(min(strip.lower_start, strip.lower_end) for strip, *_ in route))
+        edge = np.exp(vol * max(max(strip.upper_start, strip.upper_end) for strip, *_ in route))
+        least = math.log2(_LEAST_CUT * (LEAST_SPOT if isinstance(contract, Power) else contract.scale))
+        cuts = 2 ** (least + np.ceil(np.maximum(np.log2(_HEADROOM * spots) - least, 0)))
+        return bottom, np.where(edge <= _HIGHEST_EDGE * cuts, edge, cuts)
+
+    def _mesh(self, bottom: float, top: float) -> Floats:
+        contract = self.problem.contract
+        if isinstance(contract, Cancellable) and bottom < contract.strike < top:  # the writer may stop on it alone
+            under = contract.strike - bottom
+            if not (count := math.floor(self.spot_steps * under / (top - bottom))):
+                raise ConvergenceError(_TOO_FEW_NODES)
+            return bottom + under / count * np.arange(math.ceil(count * (top - bottom) / under) + 1)
+        return np.linspace(bottom, top, self.spot_steps + 1)
+
+    def _at_the_cut(self, spot: float) -> CubicSpline:
+        """The option's value by the time left. §5.3.2 simulates it; the fast price has no noise."""
+        contract, spots = self.problem.contract, np.array([spot])
+        times = np.linspace(0, contract.expiry, self.steps + 1)
+        later = [fit_at(self.problem, time, self.pieces).value(spots) for time in times[1:].tolist()]
+        return _spline(times, np.concatenate([contract.intrinsic(spots), *later]))
+
+    def _roll_back(self, route: Route, mesh: Floats) -> CubicSpline:
+        """Today's values between today's edges."""
+        contract, market, step = self.problem.contract, self.problem.market, mesh[1] - mesh[0]
+        positions = np.log(np.maximum(mesh, LEAST_SPOT)) / market.vol
+        diffusion, drift = (market.vol * mesh / step) ** 2 / 2, (market.rate - market.div_yield) * mesh / step
+        generator = np.array([diffusion - drift, drift - 2 * diffusion - market.rate, diffusion])
+        values, time_left, at_the_cut = contract.intrinsic(mesh), 0.0, None
+        for strip, lower_pays, upper_pays, _ in reversed(route):
+            count = max(round(self.time_steps * strip.duration / contract.expiry), 1)
+            shares = np.arange(1, count + 1) / count
+            lower, upper = np.exp(market.vol * np.array(strip.edges(shares)))
+            below, above = paid(lower_pays, positions), paid(upper_pays, positions)
+            tops, is_cut = np.full(count, above[-1]), upper > mesh[-1] + _ON_EDGE * step
+            if is_cut.any():
+                at_the_cut = at_the_cut or self._at_the_cut(mesh[-1])
+                tops[is_cut] = at_the_cut(time_left + shares[is_cut] * strip.duration)
+            stop = np.searchsorted(mesh[:-1], upper - _ON_EDGE * step)
+            first = np.minimum(np.searchsorted(mesh, np.where(lower > 0, lower + _ON_EDGE * step, 0.0)), stop)
+            _march(values, generator * strip.duration / (2 * count), first, stop, below, above, tops)
+            time_left += strip.duration
+        inside = slice(max(first[-1] - 1, 0), stop[-1] + 1)
+        if len(mesh[inside]) < 4:
+            raise ConvergenceError(_TOO_FEW_NODES)
+        return _spline(mesh[inside], values[inside])
+
+
+def _spline(points: Floats, values: Floats) -> CubicSpline:
     if not np.isfinite(values).all():
         raise ConvergenceError("the grid's values overflow")
     return CubicSpline(points, values)
-
-
-def _stopped_slopes(strategy: Strategy, spots: Floats) -> Floats:
-    """The delta and gamma of what is paid now."""
-    contract, slopes = strategy.problem.contract, np.empty((2, len(spots)))
-    for row, (spot, cancels) in enumerate(zip(spots, strategy.cancels(spots), strict=True)):
-        terms = powers.terms_at(powers.cancellation_pieces(contract) if cancels else strategy.problem.payoff, spot)
-        slopes[:, row] = powers.total(terms, spot, 1), powers.total(terms, spot, 2)
-    return slopes
-
-
-def _span(problem: Problem, route: Route, spots: Floats) -> tuple[float, Floats]:
-    """The grid's bottom, and its top for each spot: the highest edge or, if that is far, a cut above the spot."""
-    contract, vol = problem.contract, problem.market.vol
-    bottom = np.exp(vol * min(min(piece.strip.lower_start, piece.strip.lower_end) for piece in route))
-    edge = np.exp(vol * max(max(piece.strip.upper_start, piece.strip.upper_end) for piece in route))
-    least = _LEAST_CUT * (LEAST_SPOT if isinstance(contract, Power) else contract.scale)
-    cuts = least * 2 ** np.ceil(np.maximum(np.log2(_HEADROOM * spots) - math.log2(least), 0))
-    return bottom, np.where(edge <= _HIGHEST_EDGE * cuts, edge, cuts)
-
-
-def _mesh(problem: Problem, bottom: float, top: float, steps: int) -> Floats:
-    contract = problem.contract
-    if isinstance(contract, Cancellable) and bottom < contract.strike < top:  # the writer may stop at the strike alone
-        step = (contract.strike - bottom) / max(math.floor(steps * (contract.strike - bottom) / (top - bottom)), 1)
-        return bottom + step * np.arange(math.ceil((top - bottom) / step) + 1)
-    return np.linspace(bottom, top, steps + 1)
-
-
-def _march_route(problem: Problem, route: Route, mesh: Floats, far_values: FarValues, time_steps: int) -> CubicSpline:
-    """Today's values between today's edges."""
-    market, expiry, step = problem.market, problem.contract.expiry, mesh[1] - mesh[0]
-    positions = np.log(np.maximum(mesh, LEAST_SPOT)) / market.vol
-    diffusion, drift = (market.vol * mesh / step) ** 2 / 2, (market.rate - market.div_yield) * mesh / step
-    values, begun = problem.contract.intrinsic(mesh), 0.0
-    for strip, lower_pays, upper_pays, rate in reversed(route):
-        count = max(round(time_steps * strip.duration / expiry), 1)
-        shares = np.arange(1, count + 1) / count
-        lower, upper = np.exp(market.vol * np.array(strip.edges(shares)))
-        first = np.searchsorted(mesh, lower + _ON_EDGE * step) * math.isfinite(strip.lower_start)
-        stop = np.searchsorted(mesh, upper - _ON_EDGE * step)
-        is_cut = stop == len(mesh)
-        above = paid(upper_pays, positions)
-        tops = np.full(count, above[-1])
-        if is_cut.any():
-            tops[is_cut] = far_values(mesh[-1])(begun + shares[is_cut] * strip.duration)
-        half = strip.duration / count / 2
-        weights = half * np.array([diffusion - drift, drift - 2 * diffusion - rate, diffusion])
-        stop = np.minimum(stop, len(mesh) - 1)
-        _march(values, weights, np.minimum(first, stop), stop, paid(lower_pays, positions), above, tops)
-        begun += strip.duration
-    inside = slice(max(first[-1] - 1, 0), stop[-1] + 1)
-    if len(mesh[inside]) < 4:
-        raise ConvergenceError("the grid has too few nodes between the boundaries; raise spot_steps")
-    return spline(mesh[inside], values[inside])
 
 
 @kernel

@@ -26,28 +26,29 @@ _INSTANT = 1e-6  # stands in for an expiry of zero, when only the boundary at ex
 def method(
     name: str,
     summary: str,
-    fit: Callable[..., Strategy],
     value: Callable[..., Valuation],
+    fit: Callable[..., Strategy],
     fit_settings: Mapping[str, Setting],
-    value_settings: Mapping[str, Setting],
+    other_settings: Mapping[str, Setting],
 ) -> dict[str, Method]:
-    """An entry of `METHODS`. `fit` finds a strategy, whose boundaries the method reports, and `value` values it."""
+    """An entry of `METHODS`. Its boundaries are those of the strategy that it values, which `fit` finds."""
 
-    def strategy(contract: Any, market: Market, settings: Mapping[str, float]) -> Strategy:
+    def admit(contract: Any, market: Market) -> Problem:
         _check(name, contract, market)
-        return fit(Problem(contract, replace(market, spot=None)), **{key: settings[key] for key in fit_settings})
+        return Problem(contract, replace(market, spot=None))
 
     @np.errstate(all="ignore")
-    def guarded_value(contract: Any, market: Market, **settings: float) -> Valuation:
-        found = value(strategy(contract, market, settings), np.maximum(market.spot, LEAST_SPOT), **settings)
+    def guarded_value(contract: Any, market: Market, **settings: int) -> Valuation:
+        found = value(admit(contract, market), np.maximum(market.spot, LEAST_SPOT), **settings)
         found.price[np.isinf(found.price)] = np.nan  # an overflow, which the caller reports
         return found
 
     @np.errstate(all="ignore")
-    def boundary(contract: Any, market: Market, times: Floats, **settings: float) -> Boundaries:
-        return strategy(replace(contract, expiry=contract.expiry or _INSTANT), market, settings).boundaries(times)
+    def boundary(contract: Any, market: Market, times: Floats, **settings: int) -> Boundaries:
+        problem = admit(replace(contract, expiry=contract.expiry or _INSTANT), market)
+        return fit(problem, **{key: settings[key] for key in fit_settings}).boundaries(times)
 
-    return {name: Method(summary, guarded_value, {**fit_settings, **value_settings}, boundary)}
+    return {name: Method(summary, guarded_value, {**fit_settings, **other_settings}, boundary)}
 
 
 def _check(name: str, contract: Any, market: Market) -> None:

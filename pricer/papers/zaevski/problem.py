@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
-from pricer.contracts import CallOrPut, Cancellable, Capped, Strangle
+from pricer.contracts import CallOrPut, Capped, Strangle
 from pricer.engines import powers
 from pricer.market import Market
 from pricer.numerics.first_hit.linear import Strip
@@ -101,10 +101,8 @@ class Problem:
         return self._in_order(self.plain[contract.sign > 0], writer)
 
     @cached_property
-    def beyond_strike(self) -> Sides | None:
+    def beyond_strike(self) -> Sides:
         """The sides that an option out of the money sees while the writer cancels (§13.5.2)."""
-        if not isinstance(self.contract, Cancellable):
-            return None
         paid = {0.0: float(self.contract.cancellation(self.contract.strike))}
         return self._in_order(_fixed(self.position(self.contract.strike), paid, WRITER), None)
 

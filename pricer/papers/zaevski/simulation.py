@@ -25,8 +25,7 @@ _LEAST_TELLING_PATHS = 100  # when fewer paths carry the mean, the standard erro
 def simulate(strategy: Strategy, spots: Floats, variant: int, paths: int, time_steps: int, seed: int) -> Valuation:
     """The mean over the paths, with its standard error."""
     problem = strategy.problem
-    found = Valuation(strategy.stopped(spots), error=np.zeros(len(spots)))
-    assert found.error is not None
+    price, error = strategy.stopped(spots), np.zeros(len(spots))
     for route, rows in strategy.waiting(spots):
         for row in np.flatnonzero(rows):
             start, random = problem.position(spots[row]), np.random.default_rng(seed)
@@ -35,10 +34,11 @@ def simulate(strategy: Strategy, spots: Floats, variant: int, paths: int, time_s
                 values = _watched_paths(route, problem.ending, np.full(paths, start), time_steps, random)
             else:
                 values = _bridged_paths(route, problem.ending, np.full(paths, start), random)
-            found.price[row], found.error[row] = values.mean(), values.std(ddof=1) / math.sqrt(paths)
-    if variant == 1:  # a bump changes which paths stop, so differences of these prices are noise
-        for name in GREEKS[1:]:
-            setattr(found, name, np.full(len(spots), np.nan))
+            price[row], error[row] = values.mean(), values.std(ddof=1) / math.sqrt(paths)
+    found = Valuation(price, error=error)
+    # Differences of bumped prices would be noise: a path's value jumps in variant 1, and has kinks in variant 2.
+    for name in GREEKS[1:] if variant == 1 else ("gamma",):
+        setattr(found, name, np.full(len(spots), np.nan))
     return found
 
 
@@ -58,7 +58,10 @@ def _require_enough(paths: int, route: Route, ending: Ending, start: float) -> N
 def _watched_paths(
     route: Route, ending: Ending, positions: Floats, time_steps: int, random: np.random.Generator
 ) -> Floats:
-    """Variant 1: a path is paid on the first of its dates that finds it outside."""
+    """Variant 1: a path is paid on the first of its dates that finds it outside.
+
+    It is paid at its own spot, which gives the prices of Table 4.1. Paying at the edge, as §4.4.1 has it, would not.
+    """
     expiry, values, discount = sum(piece.strip.duration for piece in route), [], 1.0
     for strip, lower_pays, upper_pays, rate in route:
         dates = max(round(time_steps * strip.duration / expiry), 1)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pricer.engines import powers
 from pricer.engines.regions import Regions, name_edges
 from pricer.numerics.first_hit import piecewise
 from pricer.numerics.first_hit.piecewise import Piece
@@ -44,7 +45,7 @@ class Strategy:
             if (rows := (route[0].strip.lower_start < starts) & (starts < route[0].strip.upper_start)).any():
                 yield route, rows
 
-    def cancels(self, spots: Floats) -> Mask:
+    def _cancels(self, spots: Floats) -> Mask:
         """Where, among spots that start on no route, it is the writer who stops."""
         if len(self.routes) < 2:
             return np.zeros(len(spots), dtype=bool)
@@ -53,9 +54,17 @@ class Strategy:
 
     def stopped(self, spots: Floats) -> Floats:
         """What is paid now at spots that start on no route."""
-        contract, cancels = self.problem.contract, self.cancels(spots)
+        contract, cancels = self.problem.contract, self._cancels(spots)
         values = contract.intrinsic(spots)
         return np.where(cancels, contract.cancellation(spots), values) if cancels.any() else values
+
+    def stopped_slopes(self, spots: Floats) -> Floats:
+        """The delta and the gamma of `stopped`."""
+        problem, slopes = self.problem, np.empty((2, len(spots)))
+        for row, (spot, cancels) in enumerate(zip(spots, self._cancels(spots), strict=True)):
+            terms = powers.terms_at(powers.cancellation_pieces(problem.contract) if cancels else problem.payoff, spot)
+            slopes[:, row] = powers.total(terms, spot, 1), powers.total(terms, spot, 2)
+        return slopes
 
     def value(self, spots: Floats) -> Floats:
         """The fast price (4.7, 6.38, 7.34, 8.21, 13.6): exact for this strategy, which is not quite the best."""
