@@ -54,12 +54,12 @@ class Batch:
     def cases(self) -> Iterator[tuple[Ints, Any, Market]]:
         """The rows that differ in spot alone, with their contract and market.
 
-        In a case every number is a float, except that `market.spot` is a 1-D array. Dividends after expiry are left
-        out, and `jump_rate` is 0 unless jumps move the spot.
+        In a case every number is a float, except that `market.spot` is a 1-D array, whose spots are all 0 or all
+        positive. Dividends after expiry are left out, and `jump_rate` is 0 unless jumps move the spot.
         """
-        groups: dict[bytes, list[int]] = {}
-        for row, terms in enumerate(self.numbers[SPOT + 1 :].T):
-            groups.setdefault(terms.tobytes(), []).append(row)
+        groups: dict[tuple[bytes, bool], list[int]] = {}
+        for row, numbers in enumerate(self.numbers.T):
+            groups.setdefault((numbers[SPOT + 1 :].tobytes(), numbers[SPOT] == 0), []).append(row)
         for members in groups.values():
             rows, numbers = np.array(members), self.numbers[:, members[0]].tolist()
             contract = self._contract(numbers)

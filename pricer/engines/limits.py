@@ -1,5 +1,7 @@
 """Rows that need no solver, or that are really plain Americans: settled once, before any engine sees them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pricer.batch import TERMS, Batch
@@ -65,7 +67,7 @@ def settle(batch: Batch) -> Floats:
     """The results of rows that are over."""
     contract, spot = batch.contract, batch["spot"]
     results = np.zeros((len(ROWS), len(batch)))
-    results[[PRICE, DELTA, GAMMA]] = _payoff_and_slopes(batch)
+    results[[PRICE, DELTA, GAMMA]] = payoff_and_slopes(contract.intrinsic, spot)
     # As expiry nears, the value follows the pricing equation unless exercise, which has no time decay, is better.
     carry = batch["rate"] * results[PRICE] - (batch["rate"] - batch["div_yield"]) * spot * results[DELTA]
     results[THETA] = np.minimum(carry - 0.5 * (batch["vol"] * spot) ** 2 * results[GAMMA], 0.0)
@@ -77,9 +79,8 @@ def settle(batch: Batch) -> Floats:
     return results + 0.0  # no negative zeros
 
 
-def _payoff_and_slopes(batch: Batch) -> tuple[Floats, Floats, Floats]:
+def payoff_and_slopes(payoff: Callable[[Floats], Floats], spot: Floats) -> tuple[Floats, Floats, Floats]:
     """Differences on the side where the payoff bends less, so that a kink gives a one-sided slope."""
-    payoff, spot = batch.contract.intrinsic, batch["spot"]
     step = _STEP * np.where(spot > 0, spot, 1.0)
     with np.errstate(all="ignore"):
         down2, down, here, up, up2 = (payoff(np.maximum(spot + k * step, 0.0)) for k in range(-2, 3))

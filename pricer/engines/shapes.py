@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pricer.batch import Batch
 from pricer.engines import limits
 from pricer.engines.powers import Piece, Terms, pieces_of, total
 from pricer.types import Floats
@@ -28,9 +27,7 @@ def with_slopes(pieces: list[Piece], spot: Floats) -> Floats:
 def exercise_value(contract: Any, spot: Floats) -> Floats:
     """What exercise pays at each spot, with its first two derivatives."""
     if (pieces := pieces_of(contract)) is None:
-        return np.array(
-            limits._payoff_and_slopes(Batch(type(contract), {"payoff": contract.payoff}, (), np.tile(spot, (8, 1))))
-        )
+        return np.array(limits.payoff_and_slopes(contract.intrinsic, spot))
     return np.vstack([contract.intrinsic(spot), with_slopes(pieces, spot)[1:]])
 
 

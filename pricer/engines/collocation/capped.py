@@ -26,6 +26,7 @@ from pricer.numerics.lanes import WIDTH, load, spread, store, total
 from pricer.types import Floats
 
 _NEAREST_CAP = 1e-4  # deviations; nearer, rounding in the loss would swamp gamma, so Taylor's formula takes over
+_MOST_CANCELLED = 10.0  # the plain option may be worth so many capped ones before its error swamps their difference
 _CLOSER = 0.66  # the loss rises from expiry more sharply than a boundary does
 
 
@@ -91,6 +92,8 @@ def capped_value(surface: Surface, curve: Floats, x: float) -> Jet:
             break
     line = line_value(problem, room, drift, horizon, surface.cap_loss_now, 0.0)
     value, slope, bend = line[0] + total(values), line[1] + total(slopes), line[2] + total(bends)
+    if plain[0] > _MOST_CANCELLED * max(plain[0] - value, 1.0):
+        return math.nan, math.nan, math.nan
     shift = sign * (cap - x) - room
     return (
         plain[0] - value - shift * (slope + shift * bend / 2),

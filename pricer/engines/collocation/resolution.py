@@ -27,18 +27,8 @@ from pricer.types import Floats
 _ROUNDING = 3e-14  # of a value on the boundary
 _GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better
 _FAILURES = 3  # of Newton's method, after which a finer level will not help
-_TAIL_SHARE = (
-    3e-3,
-    1.2e-3,
-    1.2e-3,
-    1.2e-3,
-    1.2e-3,
-    1e-3,
-    8e-4,
-    5e-4,
-    3e-4,
-    2e-4,
-)  # of it that reaches a price, by level
+# By level, the share of the last Chebyshev coefficients that may reach a price.
+_TAIL_SHARE = (2.5e-3, 7e-4, 1e-3, 1.2e-3, 1.2e-3, 1e-3, 8e-4, 5e-4, 3e-4, 2e-4)
 
 
 @bare_kernel
@@ -90,7 +80,7 @@ def solve(newton: Newton, surface: Surface, schemes: Scheme, curve: Floats) -> t
         warm, error = iterate(newton, surface, scheme, curve, last_step), math.inf
         if warm:
             fit(surface, scheme)
-            error = _error(surface, schemes[min(level + 1 + (level != 1), LEVELS - 1)], curve, level)
+            error = _error(surface, schemes[min(level + 1 + (level != 1), LEVELS - 1)], curve, level, premium)
         if error <= tolerance:
             return level, error
         if level == LEVELS - 1:
@@ -117,13 +107,13 @@ def _first_level(problem: Problem, demand: float) -> int:
     """The coarsest level that is likely to do."""
     if problem.key[CURVE]:
         return 6
-    level = 0 if demand < 5e4 else 1 if demand < 2e6 else 2 if demand < 1e7 else 3 if demand < 1e8 else 4
+    level = 0 if demand < 5e4 else 1 if demand < 2.5e6 else 2 if demand < 1e7 else 3 if demand < 1e8 else 4
     stiffness = _stiffness(problem)
-    return max(level, 4 if stiffness > 100 else 2 if stiffness > 4 else 0)
+    return max(level, 4 if stiffness > 100 else 2 if stiffness > 1.5 else 0)
 
 
 @bare_kernel
-def _error(surface: Surface, finer: Scheme, curve: Floats, level: int) -> float:
+def _error(surface: Surface, finer: Scheme, curve: Floats, level: int, premium: float) -> float:
     """An estimate of the largest price error, which by the maximum principle lies on the boundary.
 
     It is measured today. The last Chebyshev coefficients stand in for earlier times, and guard against a lucky zero.
@@ -134,9 +124,11 @@ def _error(surface: Surface, finer: Scheme, curve: Floats, level: int) -> float:
         value, _, _, flow = payoff(problem, side, surface.edge[side])
         tail = abs(surface.chebyshev[side, last]) + 0.3 * abs(surface.chebyshev[side, last - 1])
         tails += tail * abs(flow) / (surface.distance[side, last] * max(abs(value), 1.0))
-    error = 1.5 * _mismatch(surface, finer, curve)
-    # A second leg, a barrier or a long life can hide an error at earlier times.
-    if problem.legs == 2 or level > 1 or (level == 1 and not math.isnan(problem.barrier)):
+    error = 1.3 * _mismatch(surface, finer, curve)
+    if level <= 1:  # seven points miss more of a long life than the check sees
+        error += 1e-6 * premium * (_stiffness(problem) + key[SIGMA] ** 2 * key[EXPIRY] / 2)
+    # A second leg or a long life can hide an error at earlier times.
+    if problem.legs == 2 or level > 1:
         stand_at(surface, 0.55)
         error = max(error, 0.4 * _mismatch(surface, finer, curve))
     return error + _TAIL_SHARE[level] * problem.legs * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]

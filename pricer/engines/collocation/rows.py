@@ -12,8 +12,11 @@ from pricer.engines.collocation.problem import (
     KIND,
     KNOCK_OUT,
     POWER,
+    QUADRATIC,
     SIGMA,
     SIGN,
+    STRANGLE,
+    VANILLA,
     A,
     Job,
     Q,
@@ -114,6 +117,10 @@ def _value_row(
     for which in range(int(job.greeks) - 1):
         change = 0.0 if exercised else _value(work.bumped[which], curve, x)[0] - value
         results[VEGA + which, row] = amount * change / work.bump[which] + 0.0
+    if job.kind in (VANILLA, STRANGLE, QUADRATIC):  # convex payoffs, for which a negative sign is rounding
+        for output in (GAMMA, VEGA):
+            if results[output, row] < 0:
+                results[output, row] = 0.0
 
 
 @bare_kernel

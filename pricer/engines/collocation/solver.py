@@ -48,7 +48,7 @@ WORKSPACE = np.dtype(
             "fingerprints",
             "i8",
             CACHE_SETS * CACHE_WAYS,
-        ),  # apart from the cache, so that a miss reads one line of memory
+        ),  # kept apart, so that a miss reads little memory
         ("stored", "i8", CACHE_SETS),
     ]
 )
