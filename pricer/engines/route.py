@@ -7,7 +7,6 @@ Each of those is a module with two functions, which return None for a case that 
     boundary(contract, market, times, request) -> Boundaries | None
 """
 
-import math
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from types import ModuleType
@@ -112,22 +111,12 @@ def _value_case(contract: Any, market: Market, request: Request, choice: Choice)
     price_only = request._replace(outputs=("price",))
     step = _EXACT_BUMP if choice.method is None else _METHOD_BUMP
     bumping.complete(valuation, lambda *case: solve(*case, price_only).price, contract, market, request, step)
-    if valuation.european is None:
-        _add_european(valuation, contract, market, request, is_exact=choice.method is None)
+    if valuation.european is None and request.wants("european", "premium"):
+        from pricer.engines import european, grid
+
+        closed_form = european.price(contract, market)
+        valuation.european = grid.european_price(contract, market, request) if closed_form is None else closed_form
+        if choice.method is None and not isinstance(contract, Cancellable):
+            # Where the premium is next to nothing, the grid's own error must not make it negative.
+            valuation.price = np.where(valuation.european > valuation.price, valuation.european, valuation.price)
     return valuation
-
-
-def _add_european(valuation: Valuation, contract: Any, market: Market, request: Request, is_exact: bool) -> None:
-    """Where the premium is next to nothing, the grid's own error must not make it negative."""
-    from pricer.engines import european, grid
-
-    wanted = request.wants("european", "premium")
-    bounded = is_exact and not isinstance(contract, Cancellable) and math.isfinite(contract.expiry)
-    if wanted or bounded:
-        valuation.european = european.price(contract, market)
-    if valuation.european is None:
-        if wanted:
-            held = grid.european_price(contract, market, request)
-            valuation.european = np.minimum(held, valuation.price) if bounded else held
-    elif bounded:
-        valuation.price = np.where(valuation.european > valuation.price, valuation.european, valuation.price)
