@@ -60,7 +60,7 @@ def value(batch: Batch, request: Request) -> tuple[Floats, int]:
     leaders, table = np.empty(size, dtype=np.int64), np.full((1 << (size + size // 4).bit_length(), 2), -1)
     find_leaders(job, batch.numbers, np.empty(problem.KEY_SIZE), table, leaders)
     rows = np.argsort(leaders, kind="stable")  # groups the rows of each boundary, and otherwise keeps memory's order
-    threads = min(numba.config.NUMBA_NUM_THREADS, size // _ROWS_PER_THREAD)
+    threads = min(_thread_count(), size // _ROWS_PER_THREAD)
     if threads < 2:
         return results, _run(job, curve, batch.numbers, rows, results, _NO_TRACK)
     with ThreadPoolExecutor(threads) as pool:
@@ -93,6 +93,15 @@ def boundary(batch: Batch, times: Floats, request: Request) -> Boundaries | None
     if batch.kind is Capped:
         return {"boundary": np.minimum(upper, contract.cap) if contract.sign > 0 else np.maximum(lower, contract.cap)}
     return {"boundary": np.fmax(lower, upper)}
+
+
+def _thread_count() -> int:
+    """Numba's setting, read without starting its own threads, which are not safe to fork."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return numba.config.NUMBA_NUM_THREADS
+    return numba.get_num_threads()
 
 
 def _run(job: np.ndarray, curve: Floats, numbers: Floats, rows: Ints, results: Floats, track: Floats) -> int:

@@ -1,0 +1,129 @@
+"""A long seeded search for faults in collocation, up to the input limits: python -m benchmarks.sweep [cases]
+
+Each case is checked against high accuracy and against no-arbitrage bounds. Of those that collocation hands on, a
+sample goes through the other engines. The grid has a sweep of its own, in tests/grid/sweep.py.
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+import pricer as pr
+from pricer.batch import Batch
+from pricer.engines import collocation, european, route
+from pricer.intake import admit
+from pricer.methods import choose
+from pricer.results import GREEKS, PRICE, Request
+from pricer.types import Floats
+
+KINDS = ("put", "call", "up-out", "down-out", "capped put", "capped call", "strangle", "power", "quadratic")
+TOLERANCES = {"desk": 1e-7, "limits": 1e-5}
+HANDED_ON = 30  # of each kind and range
+
+
+def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[pr.Contract, pr.Market]:
+    def even(low: float, high: float) -> Floats:
+        return rng.uniform(low, high, count)
+
+    def spread(low: float, high: float) -> Floats:
+        return np.exp(even(np.log(low), np.log(high)))
+
+    def either(*options: Floats | float) -> Floats:
+        return np.choose(rng.integers(len(options), size=count), options)
+
+    life, vol, strike = (
+        either(spread(1 / 365, 10), even(0.01, 10)),
+        either(spread(0.05, 1), even(0.05, 1)),
+        even(50, 150),
+    )
+    rate, div_yield = even(-0.02, 0.15), either(even(-0.02, 0.15), even(-0.02, 0.15), 0.0)
+    if extent == "limits":
+        life, vol, strike = either(life, spread(1e-6, 200)), either(vol, spread(1e-4, 10)), spread(1e-6, 1e6)
+        rate, div_yield = (either(usual, 0.0, even(-1, 1), spread(1e-9, 1)) for usual in (rate, div_yield))
+    spot = strike * np.exp(even(-2.5, 2.5) * np.clip(vol * np.sqrt(life), 0.01, 1))
+    side, contract = "call" if kind in ("call", "down-out", "capped call") else "put", None
+    outward = 1 if side == "put" else -1
+    if kind in ("up-out", "down-out"):
+        barrier = strike * np.exp(outward * spread(0.01, 1))
+        spot = np.where(outward * (barrier - spot) > 0, spot, barrier * np.exp(-outward * spread(1e-4, 0.1)))
+        rebate, slope = (strike * either(0.0, even(0, 0.1)) for _ in range(2))
+        contract = pr.Barrier(side, kind, strike, barrier, life, rebate, slope / np.maximum(life, 1))
+    sign, power = either(-1.0, 1.0), either(even(-2, 3), even(0.2, 2))
+    contract = contract or {
+        "capped": pr.Capped(side, strike, strike * np.exp(-outward * spread(0.02, 1)), life),
+        "strangle": pr.Strangle(strike * even(0.7, 1.15), strike * even(0.85, 1.3), life, even(0.3, 2), even(0.3, 2)),
+        "power": pr.Power(sign * strike ** (1 - power), power, sign * strike * either(-1.0, -1.0, 1.0), life),
+        "quadratic": pr.Quadratic(strike, life),
+    }.get(kind.split()[0], pr.Vanilla(side, strike, life))
+    return contract, pr.Market(spot, rate, vol, div_yield)
+
+
+def _by_collocation(batch: Batch, request: Request) -> Floats:
+    return collocation.value(batch, request)[0]
+
+
+def _plain(batch: Batch, side: str, strike: Floats) -> Floats:
+    market = pr.Market(batch["spot"], batch["rate"], batch["vol"], batch["div_yield"])
+    return _by_collocation(admit(pr.Vanilla(side, strike, batch["expiry"]), market).batches[0][1], Request())[PRICE]
+
+
+def _ceiling(batch: Batch) -> Floats:
+    """An upper bound, or NaN where none is known."""
+    contract: Any = batch.contract
+    if batch.kind is pr.Vanilla:
+        amount, rate = (batch["spot"], batch["div_yield"]) if contract.sign > 0 else (contract.strike, batch["rate"])
+        return amount * np.exp(np.maximum(-rate, 0) * contract.expiry)
+    if batch.kind is pr.Strangle:
+        put, call = _plain(batch, "put", contract.put_strike), _plain(batch, "call", contract.call_strike)
+        return contract.put_weight * put + contract.call_weight * call
+    if batch.kind in (pr.Power, pr.Quadratic):
+        return np.full(len(batch), np.nan)
+    plain = _plain(batch, contract.option_type, contract.strike)
+    return plain if batch.kind is pr.Capped else np.where(contract.rebate_at(contract.expiry) == 0, plain, np.nan)
+
+
+def misses(batch: Batch, results: Floats) -> dict[str, Floats]:
+    """By how much each price errs or breaks each bound, as a share of its scale."""
+    price, contract = results[PRICE], batch.contract
+    held = np.full(len(batch), np.nan)
+    for rows, *case in batch.cases():
+        if (closed_form := european.price(*case)) is not None:
+            held[rows] = closed_form
+    found = {
+        "error": np.abs(price - _by_collocation(batch, Request(high_accuracy=True))[PRICE]),
+        "intrinsic": contract.intrinsic(batch["spot"]) - price,
+        "european": held - price,
+        "ceiling": (price - _ceiling(batch)) / 2,  # the bound has an error of its own
+        "finite": np.where(np.isfinite(results[: len(GREEKS)]).all(axis=0), 0.0, np.inf),
+    }
+    scale = np.maximum(contract.scale, np.abs(price))
+    return {name: np.where(miss > 0, miss / scale, 0.0) for name, miss in found.items()}
+
+
+def main(cases: int = 126_000) -> int:
+    faults = 0
+    print("| range | contract | solved | handed on | of a sample, refused | worst error | worst breach of a bound |")
+    for seed, (extent, kind) in enumerate((extent, kind) for extent in TOLERANCES for kind in KINDS):
+        count = cases // (len(TOLERANCES) * len(KINDS))
+        batch = admit(*draw(np.random.default_rng(seed), kind, extent, count)).batches[0][1]
+        results = _by_collocation(batch, Request(outputs=GREEKS))
+        solved = ~np.isnan(results[PRICE])
+        others = batch.take(np.flatnonzero(~solved)[:HANDED_ON])
+        by_others, refused = route.value(others, Request(), choose("auto", "standard"))
+        faults += np.isnan(by_others[PRICE]).sum() - len(refused)
+        batch = batch.take(solved)
+        with np.errstate(all="ignore"):
+            found = misses(batch, results[:, solved])
+        for name, miss in found.items():
+            for row in np.flatnonzero(miss > TOLERANCES[extent]):
+                faults += 1
+                print(f"{name} by {miss[row]:.1e}:", *next(batch.take(np.array([row])).cases())[1:])
+        error, breach = found.pop("error").max(), max(miss.max() for miss in found.values())
+        counts = f"{solved.sum():,} | {(~solved).sum():,} | {len(refused)} of {len(others)}"
+        print(f"| {extent} | {kind} | {counts} | {error:.1e} | {breach:.1e} |", flush=True)
+    return int(faults > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
