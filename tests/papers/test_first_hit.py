@@ -1,4 +1,4 @@
-"""The laws against computations that share nothing with them: quadrature, sine series and a grid that follows the edges."""
+"""The laws against computations that share nothing with them: quadrature, a sine series and a moving grid."""
 
 import math
 

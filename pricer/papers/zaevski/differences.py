@@ -27,6 +27,7 @@ _LEAST_CUT = 2.0  # strikes
 _HIGHEST_EDGE = 5.0  # cuts
 _HEADROOM = 1.25  # of a cut over the spots under it
 _MOST_ERROR = 0.02  # of the contract's scale or price. The dissertation's coarsest grids err by 0.01
+_LEAST_RESOLUTION = 2.0  # about one step to a deviation of the spot; with fewer, halving the grid reveals nothing
 _ON_EDGE = 1e-6  # of a step: a node this close to an edge is on it
 _NUDGE = 1e-13  # of a spot: just enough to move its logarithm
 _TOO_FEW_NODES = "the grid has too few nodes between the boundaries; raise spot_steps"
@@ -41,7 +42,8 @@ def solve(problem: Problem, spots: Floats, **settings: int) -> Valuation:
     price, delta, gamma = fine.values(spots)
     rough, rougher = coarse.values(spots)[0], replace(coarse, steps=fine.steps // 2).values(spots)[0]
     error = np.abs(price - rough) + np.abs(rough - rougher)
-    if not (error <= _MOST_ERROR * np.maximum(contract.scale, np.abs(price))).all():
+    resolved = fine.spot_steps * problem.market.vol * math.sqrt(contract.expiry) >= _LEAST_RESOLUTION
+    if not (resolved and (error <= _MOST_ERROR * np.maximum(contract.scale, np.abs(price))).all()):
         raise ConvergenceError("the grid is too coarse for these inputs; raise spot_steps, time_steps or steps")
     return Valuation(price, delta, gamma, error=error)
 

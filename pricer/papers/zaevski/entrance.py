@@ -40,6 +40,9 @@ def method(
     @np.errstate(all="ignore")
     def guarded_value(contract: Any, market: Market, **settings: int) -> Valuation:
         found = value(admit(contract, market), np.maximum(market.spot, LEAST_SPOT), **settings)
+        # A spot of zero stays there, so a gain is taken now and a loss at expiry.
+        at_zero = contract.intrinsic(market.spot[market.spot == 0])
+        found.price[market.spot == 0] = np.maximum(at_zero, at_zero * math.exp(-market.rate * contract.expiry))
         found.price[np.isinf(found.price)] = np.nan  # an overflow, which the caller reports
         return found
 

@@ -48,11 +48,9 @@ def _require_enough(paths: int, route: Route, ending: Ending, start: float) -> N
     reach = {-1: -min(piece.strip.lower_start for piece in route), 1: max(piece.strip.upper_start for piece in route)}
     for side, (_, _, amount) in ((-1, ending.bands[0]), (1, ending.bands[-1])):
         exponent = max((side * exponent for exponent in amount), default=0.0)
-        room = reach[side] - side * start - side * now.drift * expiry * (side * now.drift > 0)
+        room = reach[side] - side * start - max(side * now.drift, 0.0) * expiry
         if exponent > 0 and min(exponent**2 * expiry, exponent * room) > math.log(paths / _LEAST_TELLING_PATHS):
-            raise ConvergenceError(
-                "too few paths reach the spots that make up this price; take more, or another method"
-            )
+            raise ConvergenceError("too few paths reach the spots that make up this price; raise paths")
 
 
 def _watched_paths(
