@@ -20,13 +20,14 @@ _ROUGH_REBATE = 1e-7  # of the largest rebate: the smallest step, or bend over t
 @dataclass(frozen=True)
 class Claim:
     """`kinks` are the payoff's corners. Far below and far above them the payoff grows like S to the `powers`, or more
-    slowly; `linear` says that it is a straight line there."""
+    slowly; `linear` says that it is a straight line there. `turns` are spots near which stopping may begin."""
 
     contract: Any
     american: bool
     kinks: tuple[float, ...]
     powers: tuple[float, float] = (0.0, 1.0)
     linear: bool = True
+    turns: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, contract: Any, american: bool) -> "Claim":

@@ -169,7 +169,9 @@ def _frames(
         yield begin, end, 0.0
         return
     shortest = tile.length / abs(trend)
-    passages = sorted(sorted((math.log(level) - edge) / trend for edge in window) for level in claim.levels)
+    passages = sorted(
+        sorted((math.log(level) - edge) / trend for edge in window) for level in claim.levels + claim.turns
+    )
     date = begin
     for enters, leaves in passages:
         if min(leaves, end) <= date or enters >= end:

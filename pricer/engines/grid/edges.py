@@ -101,7 +101,7 @@ def _refine(claim: Claim, market: Market, cash: float, probes: Floats, tolerance
         else:
             found = _read(claim, market, today.profile, probes) if today.profile else Regions([], [])
         change = math.inf if before is None else _distance(found, before)
-        is_last = today.work * RATIO**2 > MAX_WORK / 4
+        is_last = today.work * RATIO**2 > MAX_WORK / 8
         if (change < tolerance and resolution > _FIRST_RESOLUTION * RATIO) or (is_last and change < _ABRUPT):
             return found
         if is_last:

@@ -4,17 +4,19 @@ The holder can only want to exercise where it is negative, and the writer to can
 """
 
 import math
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.search import Curve
+from pricer.engines.grid.search import Curve, sign_changes
 from pricer.market import Market
 from pricer.types import Floats
 
 STEP = 3e-5  # of the spot. Within it a corner counts as a very strong bend
+_PROBES = 2000
 _ROUNDING = 2e-15
 _TAIL = 8.0  # deviations of ln Y
 _MAX_SPLITS = 16  # the corners of a long table are too mild to need a panel each
@@ -34,6 +36,14 @@ def waiting_gain(amount: Curve, claim: Claim, market: Market, spots: Floats) -> 
         gain += market.jump_rate * (_mean_after_jump(amount, claim, market, spots) - here)
     noise = noise / STEP * (abs(carry) + abs(market.rate) + market.jump_rate)
     return np.where(np.abs(gain) > noise, gain, 0.0)
+
+
+def turning_points(claim: Claim, market: Market, low: float, high: float) -> tuple[float, ...]:
+    """The spots between two log-spots at which the holder's or the writer's gain changes sign."""
+    spots = np.exp(np.linspace(low, high, _PROBES))
+    amounts = [claim.payoff, claim.ceiling] if claim.has_ceiling else [claim.payoff]
+    gains = (partial(waiting_gain, amount, claim, market) for amount in amounts)
+    return tuple(turn for gain in gains for turn in sign_changes(gain, spots, 0.0).tolist())
 
 
 def _mean_after_jump(amount: Curve, claim: Claim, market: Market, spots: Floats) -> Floats:

@@ -5,12 +5,12 @@ nodes only, by Gauss quadrature of the cubics through the values, and the second
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pricer.engines.grid.interpolation import POINTS, lagrange, neighbours
-from pricer.engines.grid.layout import Layout
+from pricer.engines.grid.layout import NUDGE, Layout
 from pricer.market import Market
 from pricer.numerics.jit import bare_kernel, kernel, vector_kernel
 from pricer.types import Floats, Ints, Mask
@@ -31,18 +31,20 @@ class Band(NamedTuple):
     weights: Floats
 
 
+Jumps: TypeAlias = tuple[Band, Band]
 _EMPTY = Band(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
 
 
-def jump_matrices(layout: Layout, market: Market) -> tuple[Band, Band]:
+def jump_matrices(layout: Layout, market: Market, power: float) -> Jumps:
     """The matrices that gather and spread the integral."""
     if not market.jump_rate:
         return _EMPTY, _EMPTY
     spots, breaks, resolution = layout.spots, layout.corners.copy(), layout.resolution
-    breaks[[0, 1, 2, layout.first, layout.last, -3, -2, -1]] = True  # two nodes lie outside each end of the mesh
     deviation, logs = max(market.jump_vol, _NARROWEST_LAW), np.log(spots)
+    (seams,) = np.nonzero(np.diff(logs) < 2 * NUDGE)  # between the mesh and the given values outside it
+    breaks[[0, *seams, *(seams + 1), layout.first, layout.last, -1]] = True
     samples = _thin(logs, _SAMPLE_SPACING * min(deviation, 0.5) / resolution)
-    first, ends, weights = _gather(spots, logs, breaks, logs[samples] + market.jump_mean, deviation)
+    first, ends, weights = _gather(spots, logs, breaks, logs[samples] + market.jump_mean, deviation, power)
     return Band(first, ends, market.jump_rate * weights), Band(*_spread(spots[samples], spots))
 
 
@@ -69,10 +71,13 @@ def _thin(logs: Floats, spacing: float) -> Mask:
 
 
 @kernel
-def _gather(spots: Floats, logs: Floats, breaks: Mask, centres: Floats, deviation: float) -> tuple[Ints, Ints, Floats]:
+def _gather(
+    spots: Floats, logs: Floats, breaks: Mask, centres: Floats, deviation: float, power: float
+) -> tuple[Ints, Ints, Floats]:
     """Row r gives the mean of V over log-spots that are normal about centres[r]. The end cells reach to infinity."""
     rows, last_cell = len(centres), len(spots) - 2
-    below, above = _TAIL * deviation, (_TAIL + deviation) * deviation  # a value that grows with the spot weighs upwards
+    # A value that grows like S^power shifts the weight to that side.
+    below, above = (_TAIL - min(power, 0.0) * deviation) * deviation, (_TAIL + max(power, 1.0) * deviation) * deviation
     first, ends, reached = np.zeros(rows, np.int64), np.zeros(rows + 1, np.int64), np.zeros((rows, 2), np.int64)
     low = high = 0
     for row in range(rows):

@@ -13,7 +13,6 @@ from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.mesh import place_nodes
 from pricer.engines.grid.steps import graded, time_steps
-from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.types import Floats, Ints, Mask
 
@@ -28,7 +27,7 @@ _SHORTEST = 1e-8
 _LONGEST = 3.0
 _SAME_SPOT = 1e-9
 
-_MAX_STAGE_WORK = 1e8  # nodes times steps
+_FARTHEST_LANDING = 15.0  # in the logarithm of the payoff, which must stay in range
 
 
 class Mark(NamedTuple):
@@ -69,6 +68,13 @@ class Layout(NamedTuple):
     resolution: float
     order: int
 
+    def between(self, first: int, last: int, keeps_rest: bool) -> "Layout":
+        """The layout in which only the nodes between these two are solved for."""
+        if keeps_rest or (first, last) == (self.first, self.last):
+            return self._replace(first=first, last=last)
+        kept, anchors = slice(first, last + 1), self.anchors[(self.anchors > first) & (self.anchors < last)] - first
+        return self._replace(spots=self.spots[kept], anchors=anchors, corners=self.corners[kept], last=last - first)
+
 
 def plan_stage(claim: Claim, market: Market, stage: cone.Stage, length: float, marks: list[Mark]) -> Plan:
     low, high = _extent(claim, stage, length)
@@ -80,20 +86,28 @@ def plan_stage(claim: Claim, market: Market, stage: cone.Stage, length: float, m
     return Plan(np.array(anchors), np.array(is_level), zones, *time_steps(claim, market, stage, length), sharp)
 
 
-def lay_out(plan: Plan, years: float, resolution: float, has_jumps: bool) -> Layout:
+def lay_out(plan: Plan, years: float, resolution: float) -> Layout:
     spots, indices = place_nodes(plan.anchors, plan.zones, CELL / resolution, math.ceil(2 * resolution))
-    first, last = 0, len(spots) - 1
-    if has_jumps:
-        # Given values just outside the mesh and a cell further out stand for all that a jump can land on.
-        below = [spots[0] * (spots[0] / spots[1]), spots[0] * (1 - NUDGE)]
-        above = [spots[-1] * (1 + NUDGE), spots[-1] * (spots[-1] / spots[-2])]
-        spots, indices, first, last = np.concatenate([below, spots, above]), indices + 2, 2, last + 2
     corners = np.zeros(len(spots), bool)
     corners[indices] = plan.is_level
-    count = math.ceil(resolution * plan.steps)
-    if count * len(spots) > _MAX_STAGE_WORK:
-        raise ConvergenceError("these inputs need a finer grid than the solver allows")
-    return Layout(spots, years * graded(count), indices[1:-1], corners, first, last, resolution, plan.order)
+    times = years * graded(math.ceil(resolution * plan.steps))
+    return Layout(spots, times, indices[1:-1], corners, 0, len(spots) - 1, resolution, plan.order)
+
+
+def with_landing(layout: Layout, claim: Claim, market: Market) -> Layout:
+    """With nodes outside both ends, whose given values stand for all that a jump can land on. A line needs two."""
+    cell = CELL / layout.resolution / abs(claim.power)
+    reach = 0.0 if claim.linear else abs(market.jump_mean) + (6 + abs(claim.power) * market.jump_vol) * market.jump_vol
+    factors = np.exp(NUDGE + cell * np.arange(2 + int(min(reach, _FARTHEST_LANDING / abs(claim.power)) / cell)))
+    spots, added = (
+        np.concatenate([layout.spots[0] / factors[::-1], layout.spots, layout.spots[-1] * factors]),
+        len(factors),
+    )
+    corners = np.zeros(len(spots), bool)
+    corners[added:-added] = layout.corners
+    return layout._replace(
+        spots=spots, anchors=layout.anchors + added, corners=corners, first=added, last=layout.last + added
+    )
 
 
 def _extent(claim: Claim, stage: cone.Stage, length: float) -> tuple[float, float]:

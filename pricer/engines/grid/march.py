@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricer.engines.grid.jumps import Band, multiply
+from pricer.engines.grid.jumps import Jumps, multiply
 from pricer.engines.grid.obstacle import HOLDER, NOBODY, Step, place_edge, solve_between
 from pricer.engines.grid.stencil import CENTRE, compact_scheme, row_times
 from pricer.numerics.jit import bare_kernel, entry_kernel
@@ -47,14 +47,18 @@ class Limits(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Row n % len(values) holds the values at time n. The rest describes the last time: who `stops` at each node, the
-    jump integral as a `source`, and in `offsets` the log-distance from a region's last node to its true edge,
-    or NaN where the value does not paste onto an obstacle."""
+    """At the last time: the `values`, who `stops` at each node, the jump integral as a `source`, and in `offsets` the
+    log-distance from a region's last node to its true edge, or NaN where the value does not paste onto an obstacle.
+
+    `record` has a row for each time, with the values at the nodes from `recorded` on.
+    """
 
     values: Floats
     stops: Ints
     offsets: Floats
     source: Floats
+    recorded: int
+    record: Floats
 
 
 class _Scheme(NamedTuple):
@@ -67,22 +71,16 @@ class _Scheme(NamedTuple):
 
 
 def march(
-    cells: Floats,
-    times: Floats,
-    start: Floats,
-    equation: Equation,
-    limits: Limits,
-    jumps: tuple[Band, Band],
-    keep: bool,
+    cells: Floats, times: Floats, start: Floats, equation: Equation, limits: Limits, jumps: Jumps, recorded: range
 ) -> Trace:
-    """Step from `start` through `times`, keeping every row or only the last few."""
+    """Step from `start` through `times`."""
     size, cells = len(start), cells[limits.first : limits.last]
     matrices = compact_scheme(cells, equation.diffusion, equation.drift, equation.power)
     scheme = _Scheme(cells, limits.corners[limits.first : limits.last + 1], *matrices)
-    values = np.zeros((len(times) if keep else equation.order + 1, size))
-    values[0] = start
-    trace = Trace(values, np.zeros(size, np.int64), np.full(size, np.nan), np.zeros(size))
-    _march(times, equation, limits, scheme, *jumps, trace, np.zeros((5, size)), np.empty(scheme.mass.shape))
+    history, record = np.zeros((equation.order + 1, size)), np.zeros((len(times), len(recorded)))
+    history[0], last = start, history[(len(times) - 1) % len(history)]
+    trace = Trace(last, np.zeros(size, np.int64), np.full(size, np.nan), np.zeros(size), recorded.start, record)
+    _march(times, equation, limits, scheme, jumps, trace, history, np.zeros((5, size)), np.empty(scheme.mass.shape))
     return trace
 
 
@@ -92,20 +90,22 @@ def _march(
     equation: Equation,
     limits: Limits,
     scheme: _Scheme,
-    gather: Band,
-    spread: Band,
+    jumps: Jumps,
     trace: Trace,
+    history: Floats,
     work: Floats,
     matrix: Floats,
 ) -> None:
+    """Row n % len(history) holds the values at time n."""
+    gather, spread = jumps
     live, has_jumps = slice(limits.first, limits.last + 1), len(gather.first) > 0
     past, guess, gathered, rhs, carry = work[0], work[1], work[2][: len(gather.first)], work[3][live], work[4][live]
     negligible, way = _NEGLIGIBLE * equation.scale, 1
     for n in range(1, len(times)):
-        values = trace.values[n % len(trace.values)]
-        lead = _look_back(times, n, equation.order, trace.values, True, past)
+        values = history[n % len(history)]
+        lead = _look_back(times, n, history, True, past)
         if has_jumps:
-            _look_back(times, n, equation.order, trace.values, False, guess)
+            _look_back(times, n, history, False, guess)
         for column in range(limits.given.shape[1]):
             i = column if column <= limits.first else column - limits.first - 1 + limits.last
             values[i] = guess[i] = limits.given[n, column]
@@ -120,12 +120,14 @@ def _march(
         way = solve_between(step, way, negligible)
         if len(limits.floor) == 1:
             _place_edges(step, way, equation, scheme, trace.source[live], trace.offsets[live])
+        for column in range(trace.record.shape[1]):
+            trace.record[n, column] = values[trace.recorded + column]
 
 
 @bare_kernel
-def _look_back(times: Floats, n: int, order: int, history: Floats, for_slope: bool, found: Floats) -> float:
+def _look_back(times: Floats, n: int, history: Floats, for_slope: bool, found: Floats) -> float:
     """Extrapolate V to time n, or else find what makes V_τ = lead·V - found there. Returns lead."""
-    oldest, lead = max(n - order, 0), 0.0
+    oldest, lead = max(n + 1 - len(history), 0), 0.0
     for j in range(oldest, n):
         weight, lag = 1.0, times[n] - times[j]
         for k in range(oldest, n):

@@ -19,7 +19,7 @@ _ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magni
 
 class Profile(NamedTuple):
     """Values at `knots`, smooth between `breaks`. Knots are the live nodes, except that the last of a stopping
-    region has moved onto the free boundary: those are the `edges`. `source` is the jump integral."""
+    region has moved onto the free boundary: those are the `edges`. `source` is the jump integral. Beyond the knots, the value is a line in S^power."""
 
     knots: Floats
     values: Floats
@@ -27,17 +27,28 @@ class Profile(NamedTuple):
     stops: Ints
     source: Floats
     edges: Floats
+    power: float
 
     @classmethod
-    def of(cls, claim: Claim, spots: Floats, corners: Mask, trace: Trace, row: int, live: slice) -> "Profile":
-        values, stops = trace.values[row % len(trace.values), live].copy(), trace.stops[live]
+    def of(cls, claim: Claim, spots: Floats, corners: Mask, trace: Trace, live: slice) -> "Profile":
+        values, stops = trace.values[live].copy(), trace.stops[live]
         knots, breaks, moved = _knots(spots[live], corners[live], stops, trace.offsets[live])
         for i in moved.tolist():
             values[i] = (claim.payoff if stops[i] == HOLDER else claim.ceiling)(knots[i])
-        return cls(knots, values, breaks, stops, trace.source[live], knots[moved])
+        return cls(knots, values, breaks, stops, trace.source[live], knots[moved], claim.ruling_power)
 
     def __call__(self, spots: Floats) -> Floats:
+        if self.power != 1:
+            spots = np.where(spots > self.knots[-1], self._along(-1, -2, spots), spots)
+            spots = np.where(spots < self.knots[0], self._along(0, 1, spots), spots)
         return interpolate(self.knots, self.values, self.breaks, spots)[0]
+
+    def _along(self, end: int, inner: int, spots: Floats) -> Floats:
+        """Where an end cell's line reaches the value that a line in S^power has at `spots`."""
+        end_spot, inner_spot, power = self.knots[end], self.knots[inner], self.power
+        return end_spot + (inner_spot - end_spot) * ((spots / end_spot) ** power - 1) / (
+            (inner_spot / end_spot) ** power - 1
+        )
 
     def cells(self, spots: Floats) -> Ints:
         return self.knots[1:-1].searchsorted(spots, side="right")

@@ -1,28 +1,29 @@
 """Solving one tile on finer and finer grids, until two in a row agree."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pricer.contracts import Barrier, Cancellable, Payoff, Vanilla
-from pricer.engines.grid import cone
+from pricer.engines.grid import cone, gain
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.layout import Plan
 from pricer.engines.grid.profile import Profile
-from pricer.engines.grid.rollback import Problem
+from pricer.engines.grid.rollback import WORK_LIMIT, Problem
+from pricer.errors import InputError
 from pricer.market import Market
 from pricer.types import Floats, Mask
 
 # Errors allowed, as shares of the contract's scale or of the price.
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
 RATIO = 1.6  # of one resolution to the one before
-MAX_WORK = 6e7  # nodes times steps, of one solve: about a second
+MAX_WORK = WORK_LIMIT / 2  # the work of the next grid is only known roughly
 # From this much work on, each spot is judged by its own neighbourhood and not by the whole tile.
 _AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
-_HARD_CASE_MARGIN = 2.0  # a case that needs ample work may converge more slowly still
+_HARD_CASE_MARGIN = 3.0  # a case that needs ample work may converge more slowly still
 _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
 
@@ -116,11 +117,29 @@ def tolerance_of(contract: Any, market: Market, high_accuracy: bool) -> float:
     return HIGH if high_accuracy or (is_simple and in_desk_range(contract, market)) else STANDARD
 
 
+def _span(stages: list[cone.Stage]) -> tuple[float, float]:
+    """The lowest and the highest log-spot that any mesh reaches."""
+    ends = [
+        end - stage.velocity * years
+        for stage in stages
+        for end in stage.domain
+        for years in (0, stage.end - stage.begin)
+    ]
+    return min(ends), max(ends)
+
+
 def _pose(claim: Claim, market: Market, tile: cone.Tile) -> Problem:
     dates = cone.event_dates(claim, market)
     stages = cone.stages(claim, market, tile, dates)
     if claim.is_function:
         for _ in range(2):  # the growth that the first look finds widens the domain for the second
-            claim = claim.explored(min(stage.domain[0] for stage in stages), max(stage.domain[1] for stage in stages))
+            claim = claim.explored(*_span(stages))
             stages = cone.stages(claim, market, tile, dates)
+    cash = dict(market.dividends)
+    if claim.powers[0] < 0 and any(math.exp(stage.domain[0]) <= cash.get(stage.end, -1.0) for stage in stages):
+        raise InputError("dividends", "can take the spot to zero, where this payoff is infinite")
+    if claim.american and any(stage.velocity for stage in stages):
+        # Stopping begins about where the gain from waiting changes sign, and only a mesh at rest can time that.
+        claim = replace(claim, turns=gain.turning_points(claim, market, *_span(stages)))
+        stages = cone.stages(claim, market, tile, dates)
     return Problem(claim, market, stages, tile.length, claim.typical_amount(stages[0].core, tile.length))

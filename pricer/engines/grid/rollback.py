@@ -12,16 +12,18 @@ import numpy as np
 
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.layout import NUDGE, Layout, Mark, Plan, lay_out, plan_stage
+from pricer.engines.grid.layout import NUDGE, Layout, Mark, Plan, lay_out, plan_stage, with_landing
 from pricer.engines.grid.obstacle import NOBODY
 from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.search import Curve, sign_changes
 from pricer.engines.grid.stage import NO_DIFFUSION, Leg
+from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.types import Floats
 
 TIE = 1e-9  # of the scale: going on and stopping are then too close for their crossing to be a corner
-_JUMP_COST = 4  # of a step with jumps, in steps without
+WORK_LIMIT = 2e8  # nodes times steps, of one solve: some seconds
+_COSTLY = 5  # what a step counts for if it has jumps, or obstacles that move
 _SCOUTING = 0.6  # the resolution at which crossings are looked for
 _LONGEST_TRAVEL = 20.0  # in log-spot; a mark carried further has left every mesh
 
@@ -66,9 +68,12 @@ class Problem:
                 marks = _shifted(marks, cash[stage.end]) if stage.end in cash else marks
                 marks += self._crossings(state, stage, marks, stage.end in cash)
                 made.append(plan_stage(claim, self.market, stage, self.length, marks))
-            layout = lay_out((plans or made)[index], stage.end - stage.begin, resolution, has_jumps)
+            layout = lay_out((plans or made)[index], stage.end - stage.begin, resolution)
+            layout = with_landing(layout, claim, self.market) if has_jumps else layout
+            work += len(layout.spots) * len(layout.times) * (_COSTLY if has_jumps or stage.velocity else 1)
+            if work > WORK_LIMIT:
+                raise ConvergenceError("these inputs need a finer grid than the solver allows")
             profile, state, edges = self._solve(state, stage, layout)
-            work += len(layout.spots) * len(layout.times) * (_JUMP_COST if has_jumps else 1)
             if plans is None:
                 made[index] = made[index].around(edges)
                 marks = self._aged(marks, stage, profile) if stage.begin else []
@@ -106,24 +111,28 @@ class Problem:
         claim = self.claim
         leg = Leg(claim, self.market, stage, layout, stoppable=not claim.knocks_in)
         if not claim.is_watched(stage.begin):
-            _, profile = leg.solve(state.value, self.scale)
+            profile, _ = leg.solve(state.value, self.scale)
             return profile, State(profile, None), profile.edges
-        trace = plain = None
+        alive, has_jumps = self._alive(stage, layout), self.market.jump_rate > 0
+        profile = plain = delivered = None
         if state.plain is not None:
-            trace, plain = leg._replace(stoppable=True).solve(state.plain, self.scale, keep=True)
-        if (alive := self._alive(stage, layout)) is None:
-            return None, self._watching(state.value, plain, stage.begin), plain.edges if plain else np.empty(0)
-        _, profile = leg._replace(layout=alive).solve(state.value, self.scale, trace)
-        return profile, self._watching(profile, plain, stage.begin), (plain or profile).edges
+            recorded = _hit_nodes(alive, len(layout.spots), claim.contract.is_up, has_jumps)
+            plain, delivered = leg._replace(stoppable=True).solve(state.plain, self.scale, recorded=recorded)
+        if alive is not None:
+            profile, _ = leg._replace(layout=layout.between(*alive, has_jumps)).solve(
+                state.value, self.scale, delivered
+            )
+        stopping = plain or profile
+        edges = stopping.edges if stopping else np.empty(0)
+        return profile, self._watching(profile or state.value, plain, stage.begin), edges
 
-    def _alive(self, stage: cone.Stage, layout: Layout) -> Layout | None:
-        """The layout with its solved nodes cut back to the barrier."""
+    def _alive(self, stage: cone.Stage, layout: Layout) -> tuple[int, int] | None:
+        """The first and the last node of the mesh, once it is cut back to the barrier."""
         halfway = layout.spots * math.exp(-stage.velocity * layout.times[-1] / 2) if stage.velocity else layout.spots
         (alive,) = np.nonzero(~self.claim.is_hit(halfway[layout.first : layout.last + 1]))
         if len(alive) < 2:
             return None
-        first, last = layout.first + int(alive[0]) - 1, layout.first + int(alive[-1]) + 1
-        return layout._replace(first=max(layout.first, first), last=min(layout.last, last))
+        return layout.first + max(int(alive[0]) - 1, 0), min(layout.first + int(alive[-1]) + 1, layout.last)
 
     def _crossings(self, state: State, stage: cone.Stage, marks: list[Mark], pays: bool) -> list[Mark]:
         """The corners that arise where stopping just before an event starts to beat going on."""
@@ -135,7 +144,7 @@ class Problem:
         plan = plan_stage(claim, self.market, stage, self.length, marks)
         # Anchors are seen from both sides, so that a step across the obstacle is found on its anchor.
         sides = plan.anchors[1:-1] * np.array([[1 - NUDGE], [1 + NUDGE]])
-        spots = np.sort(np.concatenate([lay_out(plan, 0.0, _SCOUTING, False).spots[1:-1], *sides]))
+        spots = np.sort(np.concatenate([lay_out(plan, 0.0, _SCOUTING).spots[1:-1], *sides]))
         found = sign_changes(lambda spots: going_on(spots) - claim.payoff(spots), spots, TIE * self.scale).tolist()
         if claim.has_ceiling:
             found += sign_changes(
@@ -155,6 +164,16 @@ class Problem:
         if claim.is_watched(stage.begin):
             held += claim.levels[len(claim.kinks) :]
         return aged + [Mark(spot) for spot in held]
+
+
+def _hit_nodes(alive: tuple[int, int] | None, size: int, is_up: bool, has_jumps: bool) -> range:
+    """The nodes at which a live spot can hit the barrier: the one on it, or with jumps all from there on."""
+    if alive is None:
+        return range(0)
+    first, last = alive
+    if has_jumps:
+        return range(last, size) if is_up else range(first + 1)
+    return range(last, last + 1) if is_up else range(first, first + 1)
 
 
 def _shifted(marks: list[Mark], cash: float) -> list[Mark]:

@@ -8,7 +8,7 @@ from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.jumps import jump_matrices
 from pricer.engines.grid.layout import NUDGE, Layout
-from pricer.engines.grid.march import Equation, Limits, Trace, march
+from pricer.engines.grid.march import Equation, Limits, march
 from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.search import Curve
 from pricer.market import Market
@@ -28,19 +28,25 @@ class Leg(NamedTuple):
     stoppable: bool
 
     def solve(
-        self, start: Curve, scale: float, plain: Trace | None = None, keep: bool = False
-    ) -> tuple[Trace, Profile]:
-        """`start` is the value of going on at the stage's end, and `plain` what a knock-in's hit delivers."""
+        self, start: Curve, scale: float, delivered: Floats | None = None, recorded: range = range(0)
+    ) -> tuple[Profile, Floats]:
+        """The value at the stage's beginning, and its history at the `recorded` nodes.
+
+        `start` is the value of going on at the stage's end. `delivered` is the history of what a knock-in's hit
+        delivers, at the nodes that are on or past the barrier.
+        """
         claim, market, stage, layout, _ = self
         spots, first, last = layout.spots, layout.first, layout.last
         path = spots * np.exp(-stage.velocity * layout.times)[:, None] if stage.velocity else spots[None]
         probes, cells = _probe(spots, layout.anchors, first, last)
         values = _blend(self._clip(start(probes), probes), layout.anchors, first, last, cells)
-        limits = Limits(*self._obstacles(path), layout.corners, first, last, self._given(start, plain))
+        limits = Limits(*self._obstacles(path), layout.corners, first, last, self._given(start, delivered))
         diffusion, decay = market.vol**2 / 2 + NO_DIFFUSION, market.rate + market.jump_rate
         equation = Equation(diffusion, cone.drift(market) - stage.velocity, decay, claim.power, scale, layout.order)
-        trace = march(cells, layout.times, values, equation, limits, jump_matrices(layout, market), keep)
-        return trace, Profile.of(claim, path[-1], layout.corners, trace, len(layout.times) - 1, slice(first, last + 1))
+        trace = march(
+            cells, layout.times, values, equation, limits, jump_matrices(layout, market, claim.power), recorded
+        )
+        return Profile.of(claim, path[-1], layout.corners, trace, slice(first, last + 1)), trace.record
 
     def _clip(self, values: Floats, spots: Floats) -> Floats:
         return self.claim.clip(values, spots) if self.stoppable else values
@@ -57,18 +63,18 @@ class Leg(NamedTuple):
             floor[floor == 0] = -np.inf  # nobody exercises for nothing; left in, this would only catch rounding
         return floor, claim.ceiling(path)
 
-    def _given(self, start: Curve, plain: Trace | None) -> Floats:
+    def _given(self, start: Curve, delivered: Floats | None) -> Floats:
         """The values outside the solved nodes, a row for each time."""
         claim, _, stage, layout, _ = self
         spots, times, first, last = layout.spots, layout.times, layout.first, layout.last
         below, above = slice(first + 1), slice(last, None)
-        if not claim.is_watched(stage.begin) or stage.velocity or (claim.knocks_in and plain is None):
+        if not claim.is_watched(stage.begin) or stage.velocity or (claim.knocks_in and self.stoppable):
             return self._far(start, np.concatenate([spots[below], spots[above]]))
         near, far = (above, below) if claim.contract.is_up else (below, above)
         if not claim.is_hit(spots[last if claim.contract.is_up else first]):
             hit = self._far(start, spots[near])
-        elif plain is not None:
-            hit = plain.values[:, near]
+        elif delivered is not None:
+            hit = delivered
         else:
             rebates, on = claim.rebate(claim.contract.expiry - stage.end + times)[:, None], claim.contract.barrier
             hit = np.where(
