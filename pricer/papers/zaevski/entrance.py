@@ -39,7 +39,7 @@ def method(
 
     @np.errstate(all="ignore")
     def guarded_value(contract: Any, market: Market, **settings: int) -> Valuation:
-        found = value(admit(contract, market), np.maximum(market.spot, LEAST_SPOT), **settings)
+        found = value(admit(contract, market), np.where(market.spot > 0, market.spot, LEAST_SPOT), **settings)
         # A spot of zero stays there, so a gain is taken now and a loss at expiry.
         at_zero = contract.intrinsic(market.spot[market.spot == 0])
         found.price[market.spot == 0] = np.maximum(at_zero, at_zero * math.exp(-market.rate * contract.expiry))

@@ -19,7 +19,7 @@ Levels: TypeAlias = tuple[float, float]
 """The positions of the lower and the upper edge at one time."""
 
 HOLDER, WRITER = 1.0, -1.0
-LEAST_SPOT = 1e-300  # stands in for a spot of zero, which has no logarithm
+LEAST_SPOT = 1e-80  # stands in for zero, which has no logarithm; a spline can still divide by its cube
 
 
 class Side(NamedTuple):
