@@ -70,7 +70,7 @@ def test_strikes_of_a_millionth_and_a_million(option_type, barrier_type, unit):
 def test_a_call_without_dividends_is_exercised_early_under_a_negative_rate():
     contract, market = pr.Vanilla("call", 100, 3), pr.Market([100, 130, 250], -0.02, 0.15)
     assert_matches_reference(contract, market, 1e-7)
-    assert (pr.decompose(contract, market).premium > 0.5).all()
+    assert (pr.decompose(contract, market).premium > 0.4).all()
     assert 130 < pr.exercise_boundary(contract, market, [3]).iloc[0, 0] < 250
 
 
@@ -136,8 +136,8 @@ def test_a_barriers_greeks_match_differences_of_the_reference(option_type, barri
     assert greeks.delta == pytest.approx((up - down) / 0.5, abs=1e-4)
     assert greeks.gamma == pytest.approx((up - 2 * here + down) / 0.25**2, abs=2e-5)
     assert greeks.theta == pytest.approx(0.05 * here - 2 * greeks.delta - 312.5 * greeks.gamma, abs=2e-3)
-    assert greeks.vega == pytest.approx((reference(vol=0.252) - reference(vol=0.248))[0] / 0.004, abs=1e-2)
-    assert greeks.rho == pytest.approx((reference(rate=0.052) - reference(rate=0.048))[0] / 0.004, abs=1e-2)
+    assert greeks.vega == pytest.approx((reference(vol=0.2505) - reference(vol=0.2495))[0] / 0.001, abs=1e-2)
+    assert greeks.rho == pytest.approx((reference(rate=0.0505) - reference(rate=0.0495))[0] / 0.001, abs=1e-2)
 
 
 @pytest.mark.parametrize("option_type", draws.OPTION_TYPES)

@@ -122,11 +122,13 @@ def test_values_in_zaevskis_text(contract, market, printed):
         (pr.Power(1, 3, 5, INF), 0.05, 0.02, INF),
         (pr.Power(-1, 3, 5, INF), 0.05, 0.02, 5 - 90**3),
         (pr.Power(-1, 1, -5, INF), -0.01, -0.02, -95.0),
+        (pr.Power(-1, 1, 5, INF), -0.02, -0.05, INF),
         (pr.Payoff([(0, 3), (50, 3), (60, 8), (70, 8)], INF), 0.0, -0.02, 8.0),
         (pr.Cancellable("call", 100, INF, 10), 0.05, 0.0, 9.0),
         (pr.Cancellable("call", 80, INF, 10), 0.05, 0.0, 20.0),
         (pr.Cancellable("put", 100, INF, 0), 0.05, 0.1, 10.0),
         (pr.Cancellable("put", 100, INF, 5), -0.01, -0.01, 15.0),
+        (pr.Cancellable("call", 0, INF, 0), -0.01, 0.03, 90.0),
     ],
 )
 def test_critical_and_infinite_cases(contract, rate, div_yield, expected):

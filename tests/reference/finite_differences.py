@@ -181,7 +181,7 @@ def _march(problem, mesh, operator, jump, values, times, watched):
 
 @numba.njit(cache=True, error_model="numpy")
 def _implicit_step(operator, weight, known, floor, ceiling, policy, values):
-    """Solve (1 - weight·operator)·values = known between the obstacles. `policy` is -1 on the floor, 1 on the ceiling."""
+    """Solve (1 - weight·operator)·values = known between the obstacles; `policy` is -1 on the floor, 1 on top."""
     count = len(known)
     slopes, levels = np.zeros(count + 1), np.zeros(count + 1)
     for i in range(count):

@@ -31,7 +31,7 @@ def value(contract: Any, market: Market, request: Request) -> Valuation | None:
         carry = (market.rate - market.div_yield) * np.where(market.spot > 0, market.spot * worth[DELTA], 0.0)
         theta = np.where(stops_now, 0.0, market.rate * worth[VALUE] - carry)
         error = np.maximum(np.abs(worth[VALUE]), contract.scale) * _ignored_deviation(contract, market)
-    if math.isinf(contract.expiry) and not market.dividends and not getattr(contract, "window_start", 0):
+    if math.isinf(contract.expiry) and not getattr(contract, "window_start", 0):
         theta[:] = 0.0
     worth += 0.0  # no negative zeros
     valuation = Valuation(worth[VALUE], worth[DELTA], worth[GAMMA], theta + 0.0, rho=worth[RHO], error=error)

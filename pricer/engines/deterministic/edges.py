@@ -58,7 +58,9 @@ def regions_at(contract: Any, market: Market, time_left: float) -> Regions:
 
 def _with_time_left(contract: Any, market: Market, time_left: float) -> tuple[Any, Market]:
     """The case as it will stand then, just before any dividend of that date."""
-    passed = contract.expiry - time_left if time_left < math.inf else 0.0
+    if math.isinf(contract.expiry):
+        return contract, market
+    passed = contract.expiry - time_left
     dividends = tuple((max(date - passed, 0.0), cash) for date, cash in market.dividends if date >= passed - 1e-12)
     contract = replace(contract, expiry=max(time_left, _LAST_MOMENT))
     if isinstance(contract, Barrier):

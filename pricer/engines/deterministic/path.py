@@ -153,7 +153,7 @@ class Path:
             slope, bend = -slope * sooner, (bend + self.carry * slope) * sooner**2
             by_rate = by_rate + self.spot * (date - self.date)
         rho = np.where(by_rate == 0, 0.0, slope * by_rate) - date * value
-        offer = np.array([value, slope * self.by_spot, rho, bend * self.by_spot**2])
+        offer = np.array([value, slope * self.by_spot, rho, bend * self.by_spot * self.by_spot])
         if level is None and offer[GAMMA].any():  # next to a zero spot the vol still acts on S²
             offer[GAMMA] *= np.exp((growth(self.market, 2.0) - 2 * self.carry + rate) * date)
         return offer

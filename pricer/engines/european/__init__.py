@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Cancellable
+from pricer.contracts import Barrier, Cancellable, Payoff, Power
 from pricer.engines import bumping, deterministic
 from pricer.engines.european import endless
 from pricer.engines.european.formulas import has_formula, split, value_and_slopes
@@ -25,23 +25,28 @@ def price(contract: Any, market: Market) -> Floats | None:
     """The value of one case without early exercise or cancellation, or None if only the grid can find it."""
     if deterministic.applies(contract, market):
         return deterministic.european_price(contract, market)
-    if math.isinf(contract.expiry):
-        return endless.price(contract, market)
-    found = value_and_slopes(contract, market)
+    with np.errstate(all="ignore"):
+        if math.isinf(contract.expiry):
+            return endless.price(contract, market)
+        found = value_and_slopes(contract, market)
     return None if found is None else _floored(found[0], contract)
 
 
 def value(contract: Any, market: Market, request: Request) -> Valuation | None:
-    if (held := _european_twin(contract, market)) is None or (found := value_and_slopes(held, market)) is None:
-        return None
-    worth, slope, bend = _floored(found[0], contract), found[1], found[2]
-    valuation = Valuation(worth, slope / market.spot, (bend - slope) / market.spot**2)
-    valuation.error = _ROUNDING * np.maximum(np.abs(worth), contract.scale)
-    if not market.jump_rate:
-        carry = market.rate - market.div_yield
-        valuation.theta = market.rate * worth - carry * slope - market.vol**2 / 2 * (bend - slope)
+    with np.errstate(all="ignore"):
+        if (twin := _european_twin(contract, market)) is None or (found := value_and_slopes(twin, market)) is None:
+            return None
+        worth, slope, bend = _floored(found[0], contract), found[1], found[2]
+        convexity = np.where(np.abs(bend - slope) > _ROUNDING * np.abs(slope), bend - slope, 0.0)  # S²·gamma
+        valuation = Valuation(worth, slope / market.spot, convexity / market.spot / market.spot)
+        valuation.error = _ROUNDING * np.maximum(np.abs(worth), contract.scale)
+        if not market.jump_rate:
+            carry = market.rate - market.div_yield
+            valuation.theta = market.rate * worth - carry * slope - market.vol**2 / 2 * convexity
+        if not isinstance(contract, Barrier):  # the vol and the rate act only through the law of the final spot
+            valuation.vega, valuation.rho = market.vol * contract.expiry * convexity, contract.expiry * (slope - worth)
     # Bumped here, because a bumped rate can make early exercise matter and send the case to another engine.
-    bumping.complete(valuation, price, held, market, request, _BUMP)  # type: ignore[arg-type]
+    bumping.complete(valuation, price, twin, market, request, _BUMP)  # type: ignore[arg-type]
     return valuation
 
 
@@ -52,8 +57,8 @@ def boundary(contract: Any, market: Market, times: Floats, request: Request) -> 
 
 
 def _floored(worth: Floats, contract: Any) -> Floats:
-    """Next to a barrier, rounding can leave the difference of two claims just below zero."""
-    return np.maximum(worth, 0.0) if isinstance(contract, Barrier) else worth
+    """Rounding can leave the difference of two claims just below zero."""
+    return worth if isinstance(contract, Power | Payoff) else np.maximum(worth, 0.0)
 
 
 def _european_twin(contract: Any, market: Market) -> Any:

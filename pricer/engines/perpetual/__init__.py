@@ -41,8 +41,6 @@ def value(contract: Any, market: Market, request: Request) -> Valuation | None:
 def boundary(contract: Any, market: Market, times: Floats, request: Request) -> Boundaries | None:
     if contract.expiry < math.inf:
         return None
-    if np.isfinite(times).any():
-        raise InputError("times", "must be left out or infinite for a perpetual, whose time left never changes")
     _refuse_unsupported(contract, market)
     low, high = live_range(contract)
     with np.errstate(all="ignore"):
@@ -56,8 +54,6 @@ def boundary(contract: Any, market: Market, times: Floats, request: Request) -> 
 
 
 def _refuse_unsupported(contract: Any, market: Market) -> None:
-    if market.dividends:
-        raise InputError("dividends", "are not supported for a perpetual; give a div_yield, or a finite expiry")
     if market.jump_rate and not isinstance(contract, Vanilla):
         raise InputError("jump_rate", "must be 0 for a perpetual other than a plain call or put")
     if isinstance(contract, Barrier) and contract.window_start:

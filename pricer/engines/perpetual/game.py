@@ -53,6 +53,8 @@ class Solution:
         nodes = np.concatenate([[game.low], spots, [game.high]])
         floor = np.concatenate([game.ends[:1], game.contract.intrinsic(spots), game.ends[1:]])
         ceiling = np.concatenate([[np.inf], game.ceiling(spots), [np.inf]])
+        if game.powers.frequency and floor.max() > 0 and np.isinf(ceiling).all():
+            floor[0 if game.low == 0 else -1] = np.inf  # with complex powers, any gain grows without bound by waiting
         amounts, stops = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
         stops = stops[: pull_taut(game.powers, np.log(nodes), floor, ceiling, amounts, stops)]
         self.stops, self.amounts, self.x = nodes[stops], amounts[stops], np.log(nodes[stops])

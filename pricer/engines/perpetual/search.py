@@ -1,9 +1,8 @@
 """Chooses the spots at which stopping is allowed, until they include every true boundary."""
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from pricer.types import Floats
 _FAR = 550.0  # in ln(S^power): with any coefficient allowed, the payoff there is still finite
 _MAX_ROUNDS = 60  # convergence is quadratic, and seldom takes ten
 _NO_MISFIT = 10 * TIE
+_JITTER = 1e-8  # in ln S: how far rounding can keep moving a boundary, where a payoff's terms nearly cancel
 _SAME = 1e-12  # in ln S: what is left of a level after a trip through its logarithm
 # Distances in ln S, as multiples of the length over which the steeper power grows e-fold.
 _SETTLED = 1e-9  # a boundary that moves less leaves an error of that size in delta, and of its square in price
@@ -54,11 +54,12 @@ def solve_pieces(game: Game, pieces: list[Piece]) -> Solution:
     levels = [low, high, math.sqrt(low) * math.sqrt(high), *(piece.low for piece in pieces)]
     fixed = np.unique([level for level in levels if low <= level <= high])
     fixed = np.union1d(fixed, _apart(np.exp([edge for arc in arcs for edge in arc[:2]]), fixed, _SAME))
-    for _ in range(_MAX_ROUNDS):
+    for attempt in range(_MAX_ROUNDS):
         spots = np.union1d(fixed, guesses)
         solution = Solution(game, spots[(spots > game.low) & (spots < game.high)])
         replies = _apart(np.exp(sorted(_best_replies(solution, arcs))), fixed, _SETTLED * length)
-        if not _apart(replies, guesses, max(_SETTLED * length, 1e-14)).size:
+        settled = max(_SETTLED * length, 1e-14) if attempt < _MAX_ROUNDS / 2 else _JITTER
+        if not _apart(replies, guesses, settled).size:
             return solution
         guesses = np.union1d(replies, _apart(guesses, replies, _SUPERSEDED * length))
     raise ConvergenceError("the search for the perpetual's boundaries did not settle")
@@ -93,14 +94,15 @@ def _arcs(game: Game, pieces: list[Piece], sign: float, low: float, high: float)
 
 
 def _best_replies(solution: Solution, arcs: list[Arc]) -> Iterator[float]:
-    """From each stop, the tangent to every arc that reaches into a neighbouring gap."""
-    x, amounts, powers = solution.x.tolist(), solution.amounts.tolist(), solution.game.powers
-    for arc in arcs:
-        first, last = max(bisect_left(x, arc.start - _SAME) - 1, 0), min(bisect_right(x, arc.end + _SAME), len(x) - 1)
-        for stop in range(first, last + 1):
-            if math.isfinite(amounts[stop]) and not _lies_on(arc, x[stop], amounts[stop]):
-                for side in (-1.0, 1.0):
-                    yield from _tangent(powers, x[stop], amounts[stop], arc, side)
+    """Across each wait, the tangents from the stops at its ends to every arc that reaches into it."""
+    starts, ends = np.array([arc.start for arc in arcs]), np.array([arc.end for arc in arcs])
+    for left, right in pairwise(zip(solution.x.tolist(), solution.amounts.tolist(), strict=True)):
+        near = [arcs[index] for index in np.flatnonzero((starts <= right[0] + _SAME) & (ends >= left[0] - _SAME))]
+        if any(_lies_on(arc, *left) and _lies_on(arc, *right) for arc in near):
+            continue  # one side stops all the way
+        for arc, ((x, amount), side) in product(near, ((left, 1.0), (right, -1.0))):
+            if math.isfinite(amount) and not _lies_on(arc, x, amount):
+                yield from _tangent(solution.game.powers, x, amount, arc, side)
 
 
 def _lies_on(arc: Arc, x: float, amount: float) -> bool:
@@ -123,8 +125,8 @@ def _tangent(powers: Powers, origin: float, amount: float, arc: Arc, side: float
         """The gap between the two slopes, scaled to lie between -1 and 1."""
         parts = [(power, size * math.exp(power * x)) for power, size in arc.terms.items()]
         paid, slope = sum(part for _, part in parts), sum(power * part for power, part in parts)
-        ends = (origin, amount, x, paid) if side > 0 else (x, paid, origin, amount)
-        gap = chord(powers, *ends, x)[1] - slope
+        a, at_a, b, at_b = (origin, amount, x, paid) if side > 0 else (x, paid, origin, amount)
+        gap = chord(powers, a, at_a, b, at_b, x)[1] - slope
         return gap / (abs(gap) + abs(slope) + abs(paid)) if 0 < abs(gap) < math.inf else float(np.sign(gap))
 
     def clear_of_rounding(x: float, other: float) -> tuple[float, float]:
