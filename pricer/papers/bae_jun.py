@@ -28,6 +28,7 @@ from pricer.types import Floats
 
 # Policies from which the search may start, in deviations of the spot over the put's life.
 _DEPTHS, _RISES = (0.0, 0.03, 0.1, 0.3, 0.7, 1.5, 3.0), (0.03, 0.5)
+_FURTHEST, _DEEPEST = 10.0, 100.0  # in deviations, and in ln S: a policy beyond either is never met
 _POLICY_TOLERANCE = 1e-5  # the value is flat at its best policy, so this leaves about 1e-10 of the strike
 
 
@@ -92,13 +93,13 @@ def _best_value(contract: Any, market: Market, exponential: bool) -> float:
     if not market.rate:
         return never
     highest, deviation = min(strike, contract.barrier), market.vol * math.sqrt(life)
+    least_depth = max(math.log(highest / boundary_at_expiry(-1, strike, market)), 0.0) / deviation
 
     def loss(policy: Floats) -> float:
         """The policy's depth below the highest level, and its rise. Folding them at 0 leaves the search unbounded."""
-        depth, rise = deviation * np.abs(np.append(policy, 0.0)[:2])
-        return -policy_value(contract, market, highest * math.exp(-depth), rise / life) / strike
+        depth, rise = deviation * np.minimum(np.abs(np.append(policy, 0.0)[:2]), (least_depth + _FURTHEST, _FURTHEST))
+        return -policy_value(contract, market, highest * math.exp(-min(depth, _DEEPEST)), rise / life) / strike
 
-    least_depth = max(math.log(highest / boundary_at_expiry(-1, strike, market)), 0.0) / deviation
     depths = [least_depth + depth for depth in _DEPTHS]
     start = min(map(np.array, product(depths, _RISES) if exponential else product(depths)), key=loss)
     simplex = start + np.vstack([0 * start, np.diag(0.02 + (start - [least_depth, 0][: len(start)]) / 3)])

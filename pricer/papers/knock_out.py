@@ -53,6 +53,11 @@ class UpOutPut:
     def drift(self) -> float:
         return self.rate - self.div_yield - self.vol**2 / 2
 
+    def stride(self, step: float) -> float:
+        """A short move for ln B in a first step of time. A strong drift or a near barrier pins the boundary."""
+        pinned = min(self.vol**2 / abs(self.drift or 1e-300), self.log_barrier - math.log(self.last_level))
+        return min(self.vol * math.sqrt(step), pinned) / 4
+
     def unless_hit(self, claim: Callable[[Number, Number], Floats], x: Number) -> Floats:
         """A claim that pays below the barrier, less its image (H/S)^(2μ/σ²)·claim(H²/S).
 

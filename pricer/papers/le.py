@@ -96,8 +96,7 @@ def _march(parts: _Decomposition, steps: int) -> tuple[Floats, Floats]:
 
     if put.last_level:
         for n in range(1, steps + 1):
-            stride = put.vol * math.sqrt(times[1]) / (4 * n)
-            levels[n] = math.exp(nearest_root(partial(gap, n), math.log(levels[n - 1]), stride))
+            levels[n] = math.exp(nearest_root(partial(gap, n), math.log(levels[n - 1]), put.stride(times[1]) / n))
     return times, levels
 
 

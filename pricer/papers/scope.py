@@ -17,20 +17,20 @@ from pricer.types import Floats
 
 _LEAST_SPOT = 1e-10  # of the strike: stands in for a spot of zero, which has no logarithm
 _LEAST_EXPIRY = 1e-6  # stands in for zero when only the boundary at expiry is asked for
-_ALL_TERMS = "the default method takes it"
+_LEAST_VOL = 0.001  # exponents grow as 1/σ², and below this they swamp the digits of a price
 
 
 def require(holds: bool, argument: str, allowed: str, method: str) -> None:
     if not holds:
-        raise InputError(argument, f"must be {allowed} for method {method}; {_ALL_TERMS}")
+        raise InputError(argument, f"must be {allowed} for method {method}; the default method has no such limit")
 
 
 def require_one_boundary(method: str, sign: float, market: Market) -> None:
     """A put with yield < rate < 0, or a call with rate < yield < 0, is exercised between two boundaries."""
     if sign < 0:
-        require(not market.div_yield < market.rate < 0, "div_yield", "at least a negative rate", method)
+        require(not market.div_yield < market.rate < 0, "div_yield", "at least rate, if that is negative,", method)
     else:
-        require(not market.rate < market.div_yield < 0, "rate", "at least a negative div_yield", method)
+        require(not market.rate < market.div_yield < 0, "rate", "at least div_yield, if that is negative,", method)
 
 
 def boundary_at_expiry(sign: float, strike: float, market: Market) -> float:
@@ -93,7 +93,7 @@ class Scope:
         require(not market.dividends, "dividends", "empty", name)
         require(self.jumps or not market.jump_rate, "jump_rate", "0", name)
         require(math.isfinite(contract.expiry), "expiry", "finite", name)
-        require(market.vol > 0, "vol", "above 0", name)
+        require(market.vol >= _LEAST_VOL, "vol", f"at least {_LEAST_VOL}", name)
         require(contract.scale > 0, "strike" if isinstance(contract, CallOrPut) else "call_strike", "above 0", name)
         if isinstance(contract, Barrier):
             require(0 < contract.barrier < math.inf, "barrier", "finite and above 0", name)

@@ -1,4 +1,4 @@
-"""Gao, Huang and Subrahmanyam (1998): knock-outs on a boundary of steps or of exponentials, and their benchmark tree."""
+"""Gao, Huang and Subrahmanyam (1998): boundaries of steps or of exponentials, and the benchmark tree."""
 
 from pricer.papers.gao import pieces, tree
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from pricer.contracts import Barrier, Vanilla
+from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.methods import Method, Setting
 from pricer.papers.knock_out import UpOutPut, require_live_side
@@ -17,6 +18,8 @@ from pricer.results import Boundaries, Valuation
 from pricer.types import Floats, Number
 
 _MOST_PIECES = 200
+_VALUE, _SLOPE = range(2)
+_SMALL_GAP = 1e-5  # of the strike: less than the error of three pieces
 _LEAST_LAG = 1e-300  # stands in for zero, so that the first piece needs no formula of its own
 _LEAST_Z = 1e-7  # (43) is even in z, so this moves it by 1e-14 and keeps it from 0/0
 
@@ -61,7 +64,7 @@ def _held(put: UpOutPut, x: Floats, starts: Floats, slopes: Floats, width: float
 def _fit(put: UpOutPut, pieces: int, sloped: bool) -> tuple[Floats, Floats]:
     """Back from expiry, each piece matches the payoff's value at its start and, if it is sloped, the payoff's slope."""
     width, top = put.expiry / pieces, math.log(put.strike)
-    deviation = put.vol * math.sqrt(width)
+    stride = put.stride(width)
     starts, slopes = np.full(pieces + 1, math.log(put.last_level)), np.zeros(pieces)
 
     def gaps(i: int, start: float) -> Floats:
@@ -69,21 +72,31 @@ def _fit(put: UpOutPut, pieces: int, sloped: bool) -> tuple[Floats, Floats]:
         level = math.exp(starts[i])
         return _held(put, starts[i : i + 1], starts[i:-1], slopes[i:], width)[:, 0] - (put.strike - level, -level)
 
-    def place(i: int, equation: int, guess: float) -> None:
-        starts[i] = nearest_root(lambda start: gaps(i, start)[equation], guess, deviation / (4 * (pieces - i)))
+    def place(i: int, equation: int) -> None:
+        starts[i] = nearest_root(lambda start: gaps(i, start)[equation], starts[i], stride / (pieces - i))
 
     def value_gap(i: int, rise: float) -> float:
         slopes[i] = rise / width
-        place(i, 1, starts[i])
-        return gaps(i, starts[i])[0]
+        place(i, _SLOPE)
+        return gaps(i, starts[i])[_VALUE]
+
+    def tilt(i: int) -> None:
+        """The two equations have spurious roots. The true one is the nearest to a flat piece that pastes smoothly."""
+        flat_gap, flat_start = value_gap(i, 0.0), starts[i]
+        try:
+            value_gap(i, nearest_root(partial(value_gap, i), 0.0, stride / (pieces - i)))
+        except ConvergenceError:
+            # Once the boundary has reached its perpetual level, a slope has too little effect to close any gap.
+            if not abs(flat_gap) < _SMALL_GAP * put.strike:
+                raise
+            starts[i], slopes[i] = flat_start, 0.0
 
     for i in reversed(range(pieces)):
         starts[i] = starts[i + 1]
         if sloped:
-            # The two equations have spurious roots. The true one is the nearest to a flat piece that pastes smoothly.
-            value_gap(i, nearest_root(partial(value_gap, i), 0.0, deviation / (4 * (pieces - i))))
+            tilt(i)
         else:
-            place(i, 0, starts[i])
+            place(i, _VALUE)
     return starts[:-1], slopes
 
 
@@ -96,7 +109,7 @@ def _value(contract: Any, market: Market, pieces: int, sloped: bool) -> Valuatio
 
 
 def _extrapolated(contract: Any, market: Market, pieces: int, sloped: bool, order: int) -> Valuation:
-    """The polynomial in 1/n through `order` evenly spread counts n, at 1/n = 0. The paper's counts are 1, 2, 3 (, 4)."""
+    """The polynomial in 1/n through `order` evenly spread counts n, at 1/n = 0. The paper's counts are 1 to `order`."""
     counts = [math.ceil(pieces * k / order) for k in range(1, order + 1)]
     held = np.zeros((2, len(market.spot)))
     for count in counts:

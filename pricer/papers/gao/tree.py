@@ -35,7 +35,7 @@ class _Lattice(NamedTuple):
 
 @kernel
 def _roll_back(payoff: Floats, last_level: Floats, root: int, back: float, middle: float, on: float) -> Floats:
-    """The root's value and its neighbours': now, and one step on. `last_level` holds that level's value by steps left."""
+    """The values around the root, now and one step on. `last_level` holds that level's value by steps left."""
     top, steps = len(payoff) - 1, len(last_level) - 1
     later, now = payoff.copy(), payoff.copy()
     now[top] = last_level[0]
