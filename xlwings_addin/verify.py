@@ -9,7 +9,7 @@ from xlwings_addin.samples.calculator import FormulaError
 from xlwings_addin.samples.papers import PAPERS
 from xlwings_addin.samples.quantities import INPUTS
 from xlwings_addin.samples.scoring import Result, score, tally, tolerance
-from xlwings_addin.samples.tables import places
+from xlwings_addin.samples.tables import DERIVED_INPUTS, places
 from xlwings_addin.samples.workbook import Workbook
 
 _KEY = (
@@ -73,7 +73,8 @@ def _counts(results: Sequence[Result]) -> str:
 
 
 def _report(results: Sequence[Result], *, every: bool) -> list[str]:
-    varied = [name for name in INPUTS if len({result.record.get(name) for result in results} - {""}) > 1]
+    names = [name for name in (*INPUTS, "steps") if DERIVED_INPUTS.get(name) not in results[0].record]
+    varied = [name for name in names if len({result.record.get(name) for result in results} - {""}) > 1]
     by_note: dict[str, list[Result]] = {}
     for result in results:
         if not result.reproduces:
@@ -108,4 +109,4 @@ def _describe(result: Result, varied: Sequence[str], extra_places: int = 1) -> s
     inputs = "".join(f", {name}={record[name]}" for name in varied if record[name])
     digits = places(record["check"] if result.printed is None else record["printed"]) + extra_places
     values = f"printed {record['printed']}, ours {result.ours:.{digits}f}"
-    return f"{record['quantity']} by {record['method']}{inputs}: {values}"
+    return f"{record['quantity']} ({record['method']}){inputs}: {values}"

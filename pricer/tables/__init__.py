@@ -65,7 +65,7 @@ def load(name: str, *, as_text: bool = False) -> pd.DataFrame:
     if as_text:
         return pd.read_csv(path, dtype=str, keep_default_na=False)
     # One table prints DNE, "does not exist", in place of a number.
-    return pd.read_csv(path, dtype={"table": str}, na_values={"printed": ["DNE"]}).fillna({"note": ""})
+    return pd.read_csv(path, dtype={"table": str, "note": str}, na_values={"printed": ["DNE"]}).fillna({"note": ""})
 
 
 def case(row: Mapping[str, Any]) -> tuple[Contract, Market]:

@@ -8,6 +8,7 @@ import ast
 import math
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ def _numeric(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: function(*(np.asarray(value, dtype=float) for value in values))
 
 
+@partial(np.vectorize, otypes=[object])
 def _join(*values: Any) -> str:
     return "".join(value if isinstance(value, str) else f"{value:.15g}" for value in values)
 
@@ -39,6 +41,10 @@ def _join(*values: Any) -> str:
 def _index(table: Any, row: float, column: float = 1) -> Any:
     """Row 0 means the whole column."""
     return table[int(row) - 1, int(column) - 1] if row else table[:, [int(column) - 1]]
+
+
+def _look_up(headers: Any, table: Any, row: float, _approximate: bool) -> Any:
+    return [[table[int(row) - 1, table[0].tolist().index(header)]] for header in np.ravel(headers)]
 
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -66,6 +72,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "ROUND": lambda value, places: round(value, int(places)),
     "ISNUMBER": np.vectorize(lambda value: isinstance(value, float), otypes=[bool]),
     "INDEX": _index,
+    "HLOOKUP": _look_up,
     "MATCH": lambda value, among, _exact: np.ravel(among).tolist().index(value) + 1.0,
 }
 _SPELLING = {"^": "**", "=": "==", "<>": "!=", "%": "/100", "{": "[", "}": "]", ";": ","}

@@ -70,6 +70,8 @@ def _y_floor(sheet: Sheet, columns: list[Area]) -> dict[str, float]:
     """Left alone, the axis starts at zero and squeezes a boundary into the top of the chart."""
     values = [float(f"{value:.3g}") for value in _numbers(sheet, *columns)]  # so that last digits cannot move it
     low, spread = min(values), max(values) - min(values)
+    if abs(low) < 1e-3 * spread:  # a difference of prices may be a hair below zero
+        return {"min": 0}
     if not 0 < spread < low:
         return {}
     step = _round_step(2 * spread)  # coarse, so that it is a multiple of whichever step Excel picks

@@ -142,7 +142,7 @@ def _write_line(sheet: Sheet, panel: Panel, line: Line, terms: dict[str, str], x
         sheet.calculate(y.part(-1, y.rows + 1), quantity.formula(terms | {name: str(x)}), number, slow=slow)
         sheet.styles[y.row - 1, y.column] = "subheader", "General"
     elif quantity.spills:
-        sheet.calculate(y, quantity.formula(terms | {name: str(x)}), number, slow=slow)
+        sheet.calculate(y, quantity.formula(terms | {name: str(x), "rows": str(x.rows)}), number, slow=slow)
     else:
         for index in range(y.rows):
             sheet.calculate(y.part(index), quantity.formula(terms | {name: x.part(index).relative}), number, slow=slow)

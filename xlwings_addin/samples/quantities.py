@@ -1,13 +1,13 @@
 """The formula for each quantity that a table or a figure shows.
 
 A formula is made from `Terms`: for each input, the text that stands for it, usually an address. `contract` is one of
-the names in `pricer.tables`, and `method` is quoted text.
+the names in `pricer.tables`, `method` is quoted text, and `rows` counts the cells of terms that are columns.
 """
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from xlwings_addin.table import SPECS
+from xlwings_addin.table import SPECS, STEMS
 
 Terms = Mapping[str, str]
 
@@ -73,11 +73,14 @@ def call(function: str, terms: Terms) -> str:
     return f"{function}({arguments.rstrip(',')})"
 
 
+def _stem(terms: Terms) -> str:
+    return next(stem for word, stem in _STEMS.items() if word in terms["contract"])
+
+
 def _ask(ending: str, terms: Terms, **changes: str) -> str:
     """Calls the contract's function, with the papers' own parameters turned into the desk's."""
     given = {**terms, **changes}
-    contract = given["contract"]
-    side = "put" if contract.endswith("put") else "call"
+    side = "put" if given["contract"].endswith("put") else "call"
     if "thesis_lambda" in given:
         given |= {"rate": "{thesis_r}+{thesis_lambda}".format_map(given), "div_yield": given["thesis_lambda"]}
     if "jump_gamma" in given:
@@ -87,8 +90,7 @@ def _ask(ending: str, terms: Terms, **changes: str) -> str:
     strike = given.get("strike") or given.get(f"{side}_strike", "")
     implied = {"option_type": f'"{side}"', "barrier_type": '"up-in"'}
     implied |= dict.fromkeys(("strike", "put_strike", "call_strike"), strike)
-    stem = next(stem for word, stem in _STEMS.items() if word in contract)
-    return call(f"{stem}_{ending}", implied | given)
+    return call(f"{_stem(given)}_{ending}", implied | given)
 
 
 def _price(terms: Terms, **changes: str) -> str:
@@ -99,13 +101,21 @@ def _boundary(which: int, *, at_expiry: bool = False) -> Callable[[Terms], str]:
     """The contract's first or second boundary: today's, or a headed column if `terms` has times left."""
 
     def formula(terms: Terms) -> str:
-        column = 1 + (1 if terms["contract"].startswith(("american", "perpetual_call", "perpetual_jump")) else which)
+        names = STEMS[_stem(terms)].contract.BOUNDARIES
+        place = min(which, len(names))
         if "time_left" in terms:
-            return f"INDEX({_ask('BOUNDARY', terms, points=terms['time_left'])},0,{column})"
-        points = "2" if at_expiry else "1"  # two points start at expiry; a single one is today
-        return f"INDEX({_ask('BOUNDARY', terms, points=points)},2,{column})"
+            return f"INDEX({_ask('BOUNDARY', terms, points=terms['time_left'])},0,{1 + place})"
+        table = _ask("BOUNDARY", terms, points="2" if at_expiry else "1")  # two start at expiry; one is today
+        if (rows := int(terms.get("rows", 1))) == 1:
+            return f"INDEX({table},2,{1 + place})"
+        # Several contracts come side by side, headed "holder 1", "writer 1", "holder 2" and so on.
+        return f'HLOOKUP("{names[place - 1]} "&{_column(range(1, rows + 1))},{table},2,FALSE)'
 
     return formula
+
+
+def _column(numbers: range) -> str:
+    return "{" + ";".join(map(str, numbers)) + "}"
 
 
 def _excess(terms: Terms, **changes: str) -> str:
@@ -118,7 +128,7 @@ def _legs(terms: Terms) -> str:
 
 
 def _widest_spot(terms: Terms) -> str:
-    searched = {**terms, "spot": "{" + ";".join(map(str, range(31))) + "}*10000"}
+    searched = {**terms, "spot": f"{_column(range(31))}*10000"}
     saving = f"{_legs(searched)}-{_price(searched)}"
     return f"10*(MATCH(MAX({saving}),{saving},0)-1)"
 
@@ -180,14 +190,14 @@ class Quantity(NamedTuple):
 QUANTITIES = {
     "price": Quantity("Price", _price, spills=True),
     "delta": Quantity("Delta", lambda terms: _ask("GREEKS", terms, outputs='"delta"'), spills=True),
-    "boundary": Quantity("Exercise boundary", _boundary(1)),
-    "boundary_at_expiry": Quantity("Exercise boundary", _boundary(1, at_expiry=True)),
-    "put_boundary": Quantity("Put boundary", _boundary(1)),
-    "call_boundary": Quantity("Call boundary", _boundary(2)),
-    "lower_boundary": Quantity("Lower boundary", _boundary(1)),
-    "upper_boundary": Quantity("Upper boundary", _boundary(2)),
-    "holder_boundary": Quantity("Holder's boundary", _boundary(1)),
-    "writer_boundary": Quantity("Writer's boundary", _boundary(2)),
+    "boundary": Quantity("Exercise boundary", _boundary(1), spills=True),
+    "boundary_at_expiry": Quantity("Exercise boundary", _boundary(1, at_expiry=True), spills=True),
+    "put_boundary": Quantity("Put boundary", _boundary(1), spills=True),
+    "call_boundary": Quantity("Call boundary", _boundary(2), spills=True),
+    "lower_boundary": Quantity("Lower boundary", _boundary(1), spills=True),
+    "upper_boundary": Quantity("Upper boundary", _boundary(2), spills=True),
+    "holder_boundary": Quantity("Holder's boundary", _boundary(1), spills=True),
+    "writer_boundary": Quantity("Writer's boundary", _boundary(2), spills=True),
     # Gao, Huang and Subrahmanyam
     **{
         f"{measure}_{name.lower()}": Quantity(

@@ -28,7 +28,8 @@ _SETTING_LABELS = {
     "contract_set": "Set",
     "method": "Method",
 }
-_DERIVED_INPUTS = {"rate": "thesis_r", "div_yield": "thesis_r", "jump_mean": "jump_gamma"}
+# The data has these too, but a sheet makes them from the paper's own parameter.
+DERIVED_INPUTS = {"rate": "thesis_r", "div_yield": "thesis_r", "jump_mean": "jump_gamma"}
 
 
 class Source(NamedTuple):
@@ -143,7 +144,7 @@ class TableSheet:
         """Those that are no key of a row or a column, and so have one value in the whole table."""
         keys = {key for part in self.table.parts for key in f"{part.rows} {part.columns}".split()}
         shared = [name for name in INPUTS if name in frame and name not in keys]
-        shared = [name for name in shared if _DERIVED_INPUTS.get(name) not in frame]
+        shared = [name for name in shared if DERIVED_INPUTS.get(name) not in frame]
         row, addresses = self.sheet.next_row, {}
         self.sheet.header(row, 0, [INPUTS[name].label for name in shared], "subheader")
         for column, name in enumerate(shared):
@@ -274,6 +275,7 @@ class _Grid:
                 continue
             _, rerun, slow = source(record)
             terms = {**record, **self.page.shared, "printed_by": record["method"], "method": rerun and f'"{rerun}"'}
+            terms["rows"] = str(cells.rows)
             terms |= {key: self.keys[key].part(start, cells.rows).relative for key in self.row_keys if key in INPUTS}
             for row, key in enumerate(self.column_keys, self.top):
                 terms[key] = str(Area(row, left)) if key in INPUTS else record[key]

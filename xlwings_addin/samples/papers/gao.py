@@ -12,7 +12,10 @@ _SOURCES = {
     "mpe3": Source("Three exponentials", "mpe"),
     "mpe3_richardson": Source("Exponentials, extrapolated", "mpe-richardson"),
 }
-_GAPS = "A dash is a number that our copy of the paper lacks."
+_GAPS = (
+    "The paper does not say how it extrapolated the step function; ours follows Appendix V and gives other numbers. "
+    "A dash is a number that our copy of the paper lacks."
+)
 
 _TABLES = (
     Table(
@@ -35,8 +38,8 @@ _TABLES = (
         "gao_table_3",
         "Root mean square errors of the methods, absolute (RMSE) and relative (RMSRE)",
         "Run again from Tables 1 and 2, but against the converged values where the paper used its benchmark, so the "
-        "two agree in size and not to the digit. Set I leaves out the spot 49.5, and Set II the spot 47.5. Cheuk and "
-        "Vorst's row uses their printed prices.",
+        "two agree in size and not to the digit; our step function is more exact than theirs. Set I leaves out the "
+        "spot 49.5, and Set II the spot 47.5. Cheuk and Vorst's row uses their printed prices.",
         [Part("method", "contract_set", {"quantity": f"price_{error} delta_{error}"}) for error in ("rmse", "rmsre")],
         {method: Source(source.label) for method, source in _SOURCES.items()},
     ),
@@ -82,7 +85,7 @@ PAPER = Paper(
         "The paper prices an American up-and-out put as a European one plus a premium, on a boundary made of steps or "
         "of exponential pieces, and compares both with trinomial trees.",
         "Its tables are sound. Most columns are approximations by design, so they are closer to their methods run "
-        "again than to the converged values.",
+        "again than to the converged values. The exception is the step function, whose settings are not stated.",
     ],
     _TABLES,
     _FIGURES,

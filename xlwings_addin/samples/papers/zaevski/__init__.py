@@ -1,5 +1,7 @@
 """Zaevski: capped, power, strangle, quadratic and cancellable options by first-hit laws. These are its tables."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from xlwings_addin.samples.paper import Paper
@@ -13,8 +15,6 @@ _SOURCES = {
     "barone_adesi_whaley": Source("Barone-Adesi and Whaley"),
     "monte_carlo_2": Source("Monte Carlo 2", "monte-carlo", slow=True),
     "monte_carlo": Source("Monte Carlo", "monte-carlo", slow=True),
-    "explicit_fd": Source("Explicit grid"),
-    "crank_nicolson": Source("Crank-Nicolson", "crank-nicolson", slow=True),
     "two_step_boundary": Source("Boundary of two pieces", "first-hit pieces=2", slow=True),
     "by_regime": Source("The regime's formula", "first-hit", slow=True),
     "closed_form": Source("Closed form"),
@@ -32,8 +32,14 @@ _CITED = "binomial_crr bjerksund_stensland longstaff_schwartz barone_adesi_whale
 _BOUNDARIES = "holder_boundary writer_boundary"
 
 
-def _table(number: str, subject: str, verdict: str, *parts: Part) -> Table:
-    return Table(f"zaevski_table_{number}", subject, verdict, parts, _SOURCES)
+def _table(number: str, subject: str, verdict: str, *parts: Part, grid: str = "") -> Table:
+    """`grid` holds the settings of the table's finite differences. Our one scheme also stands in for the explicit."""
+    rerun = f"crank-nicolson {grid}".strip()
+    grids = {
+        "explicit_fd": Source("Explicit grid", rerun, True),
+        "crank_nicolson": Source("Crank-Nicolson", rerun, True),
+    }
+    return Table(f"zaevski_table_{number}", subject, verdict, parts, _SOURCES | grids)
 
 
 def _by_quantity(rows: str, columns: str, *quantities: str) -> list[Part]:
@@ -47,12 +53,11 @@ def _one_column_a_cap(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(method=methods.mask(frame["cap"] == "", "crank_nicolson"))
 
 
-def _capped(number: str, side: str, verdict: str) -> Table:
+def _capped(number: str, side: str, verdict: str, grid: str = "") -> Table:
     regimes = "In regime 1 the cap binds throughout, in 2 only far from expiry, in 3 never."
     parts = _by_quantity("thesis_lambda expiry", "cap", "price", "regime")
-    return Table(
-        f"zaevski_table_{number}", f"Capped {side}", f"{verdict} {regimes}", parts, _SOURCES, _one_column_a_cap
-    )
+    table = _table(number, f"Capped {side}", f"{verdict} {regimes}", *parts, grid=grid)
+    return replace(table, tidy=_one_column_a_cap)
 
 
 def _fixed_penalty(number: str, subject: str, verdict: str = "Right.") -> Table:
@@ -70,12 +75,13 @@ def _three_part_penalty(number: str, side: str, verdict: str) -> Table:
     return _table(number, f"Perpetual cancellable {side}, penalty in three parts", verdict, *parts)
 
 
-_NOISE = "A simulation run again draws other paths, so it cannot match to the digit."
+_NOISE = "Our simulation draws 200,000 other paths, so it cannot match to the digit."
 _TABLES = (
     Table(
         "zaevski_table_4_1",
         "Put by six methods",
-        f"Sound. The column cited as Bjerksund and Stensland (1993) holds their formula of 2002. {_NOISE}",
+        "Sound. A boundary of few nodes makes the simulations low. The column cited as Bjerksund and Stensland (1993) "
+        f"holds their formula of 2002. {_NOISE}",
         [
             Part("spot", where={"method": _CITED}, heading="Price by the methods cited"),
             Part("boundary_nodes spot", "boundary_steps", {"method": " ".join(_SIMULATIONS)}, "Price by simulation"),
@@ -91,24 +97,28 @@ _TABLES = (
         "Call, coarse settings",
         f"Sound, with noise of up to 0.08. {_NOISE}",
         Part("thesis_lambda spot", "expiry"),
+        grid="spot_steps=250",
     ),
     _capped("5_1", "put", "Sound, within 0.0011."),
-    _capped("5_2", "call", "Sound, within 0.0003."),
+    _capped("5_2", "call", "Sound, within 0.0003.", "spot_steps=5000 time_steps=1000"),
     _table(
         "7_1",
         "Strangle with weighted legs",
         "The prices are rough, by up to 0.17, and the boundaries are not for the stated expiry. Only the ratio of the "
-        "weights is printed; the prices imply a call weight of 2.",
+        "weights is printed; the prices imply a call weight of 2. For the printed boundaries, set the expiry to 50 and "
+        "run the slow methods.",
         *_by_quantity("put_weight call_strike", "put_strike", "price", "put_boundary", "call_boundary"),
+        grid="pieces=2 time_steps=64",
     ),
     _table(
         "8_1",
         "Quadratic strangle",
         "The boundaries are sound and the prices rough, by up to 0.058. There is an upper boundary only where λ "
-        "exceeds its critical value.",
+        "exceeds its critical value. The settings of the grid are not stated, so ours is finer.",
         Part("", "thesis_r", {"quantity": "critical_thesis_lambda"}),
         *_by_quantity("thesis_lambda", "thesis_r", "lower_boundary", "upper_boundary"),
         *_by_quantity("spot thesis_lambda", "thesis_r", "price"),
+        grid="time_steps=500",
     ),
     _fixed_penalty("9_1", "call", "Right, but for one misprint."),
     _fixed_penalty("10_1", "put, rate above yield"),

@@ -82,7 +82,7 @@ def _power(coefficient: float, constant: float, **inputs: float) -> dict[str, ob
 
 _ENDS: list[Line] = [{"label": "At expiry", "quantity": "boundary_at_expiry"}, {"label": "Perpetual", "expiry": inf}]
 # The contracts change character at the power 1.515, where the discounted S^n stops growing.
-_LOW_POWERS, _HIGH_POWERS = evenly("power", 0.6, 1.4, 9), evenly("power", 1.6, 3, 8)
+_LOW_POWERS, _HIGH_POWERS = evenly("power", 0.6, 1.4, 17), evenly("power", 1.6, 3, 15)
 _SMOOTHED = thesis_terms("", strike=20, smoothing=1, thesis_r=0.01, thesis_lambda=0.03)
 
 _CHAPTER_6 = (
@@ -102,11 +102,11 @@ _CHAPTER_6 = (
     Figure(
         "Figure 6.2",
         "Long power payoffs, and a smoothed call",
-        "At expiry the smoothed call is exercised where the gain from waiting turns negative; a perpetual one where "
-        "the curve of (f) peaks.",
+        "At expiry the smoothed call is exercised where the gain from waiting turns negative, or from 21 if it is "
+        "negative already. A perpetual one is exercised where the curve of (f) peaks.",
         [
             Panel("(a) Call-like, by power", "boundary", _power(1, -20, expiry=1), _LOW_POWERS, _ENDS),
-            Panel("(b) Put-like, by power", "boundary", _power(1, 20, expiry=1), _HIGH_POWERS, _ENDS[:1]),
+            Panel("(b) Put-like, at expiry", "boundary", _power(1, 20, expiry=1), _HIGH_POWERS, _ENDS[:1]),
             Panel(
                 "(c) The payoff, smoothed",
                 "smoothed_payoff",
@@ -134,7 +134,7 @@ _CALL_STRIKES, _AT_22 = each("call_strike", 15, 20, 25), _STRANGLE | {"spot": 22
 _CHAPTER_7 = Figure(
     "Figure 7.1",
     "Strangle with weighted legs",
-    "The put strike is above the call strike in (b), so both boundaries leave the point where the legs meet or beyond.",
+    "The payoff is the larger leg, which matters where the put strike is above the call strike, as in (b).",
     [
         in_time("(b) Both boundaries", _STRANGLE, with_perpetual(*sides("put", "call")), 50),
         in_time("(c) By call strike", _STRANGLE | {"put_strike": 20}, styled(_CALL_STRIKES, *sides("put", "call")), 50),
@@ -180,7 +180,7 @@ _CHAPTER_8 = (
     Figure(
         "Figure 8.2",
         "Prices of the quadratic strangle",
-        "Below the critical λ the price grows without limit. The dissertation draws (b) to 1,000 years; we stop at 100.",
+        "Below the critical λ the price grows without limit. The dissertation takes (b) to 1,000 years, not 100.",
         [
             by_expiry("(a) Below the critical λ, short expiries", _QUADRATIC | {"spot": 2}, _ONE_SIDED, 3),
             by_expiry("(b) Below the critical λ, long expiries", _QUADRATIC | {"spot": 2}, _ONE_SIDED, 100),

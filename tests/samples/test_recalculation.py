@@ -1,0 +1,107 @@
+"""The committed workbooks in LibreOffice, through their own VBA and the add-in's."""
+
+import pytest
+
+import pricer as pr
+from tests.excel.libreoffice import open_in_calc
+from tests.samples.shipped import REBUILD, disagreements, stored
+from xlwings_addin import samples
+from xlwings_addin.samples.sheet import Area
+from xlwings_addin.samples.workbook import Workbook
+
+
+def address(cell):
+    return Area(*cell).relative
+
+
+def beside(name, tab, label, down=0, right=0):
+    row, column = next(cell for cell, value in stored(name)[tab].items() if value == label)
+    return address((row + down, column + right))
+
+
+def results(book, sheet):
+    everything = Area(0, 0, sheet.next_row, 2 + max(column for _, column in sheet.styles))
+    rows = book.get(sheet.name, everything.relative)
+    return {(row, column): rows[row][column] for row, column in sheet.formulas}
+
+
+def notice(book, sheet):
+    return book.get(sheet.name, address((sheet.button_row + 1, 0)))
+
+
+@pytest.mark.parametrize("name", samples.NAMES)
+def test_refresh_gives_the_stored_numbers_and_no_error(name):
+    sheets = Workbook(name).sheets
+    with open_in_calc(samples.shipped(name)) as book:
+        book.run("RefreshSample")
+        assert book.calls > len(sheets)
+        assert book.errors() == {}
+        for sheet in (sheet for sheet in sheets if sheet.formulas):
+            assert notice(book, sheet) == ""
+            assert not disagreements(name, sheet, results(book, sheet)), REBUILD
+
+
+def test_a_changed_input_gives_the_numbers_of_another_table():
+    """Without its rebate, Le's Table 2 holds two contracts of Table 1, whose values come from another solver."""
+    with open_in_calc(samples.shipped("le")) as book:
+        book.set("Table 2", beside("le", "Table 2", "Rebate slope", down=1), 0)
+        book.run("RefreshSample")
+        prices = [book.get("Table 2", beside("le", "Table 2", "Converged", down)) for down in (1, 4)]
+        difference = book.get("Table 2", beside("le", "Table 2", "Difference", down=1))
+    assert prices == pytest.approx([3.214482, 0.311658], abs=5e-6)
+    assert difference == pytest.approx(7.21460 - 3.214482, abs=5e-6)
+
+
+def test_the_slow_button_writes_results_for_the_present_inputs():
+    tab = "Table 2.1"
+    sheet = next(sheet for sheet in Workbook("ziogas").sheets if sheet.name == tab)
+    (area,) = (formula.area for formula in sheet.distinct_formulas() if formula.slow)
+    with open_in_calc(samples.shipped("ziogas")) as book:
+        book.set(tab, beside("ziogas", tab, "Vol", down=1), 0.3)
+        book.run("RunSlowMethods", tab)
+        found = [value for (value,) in book.get(tab, area.relative)]
+    exact = pr.price(pr.Vanilla("call", 100, 0.25), pr.Market([80, 90, 100, 110, 120], 0.08, 0.3, 0.12))
+    assert found == pytest.approx(exact, abs=1e-3)
+
+
+def test_without_the_add_in_saved_numbers_show_only_beside_their_own_inputs():
+    first, second = Workbook("le").pages
+    with open_in_calc(samples.shipped("le"), with_addin=False) as book:
+        book.set("Table 2", beside("le", "Table 2", "Vol", down=1), 0.3)
+        book.recalculate()
+        assert not disagreements("le", first.sheet, results(book, first.sheet))
+        assert "Saved numbers" in notice(book, first.sheet)
+        assert "add-in" in book.get("Table 2", address(second.entries[0].ours))
+
+
+DESK = {
+    "Plain": (pr.Vanilla("put", 100, 1), {}),
+    "Barrier": (pr.Barrier("put", "up-out", 100, 130, 1), {}),
+    "Capped": (pr.Capped("put", 100, 80, 1), {}),
+    "Strangle": (pr.Strangle(95, 105, 1), {}),
+    "Power": (pr.Power(-10, 0.5, 110, 1), {}),
+    "Quadratic": (pr.Quadratic(100, 1), {}),
+    "Payoff table": (pr.Payoff([(0, 20), (80, 20), (100, 0), (200, 0)], 1), {}),
+    "Cancellable": (pr.Cancellable("put", 100, 1, 5), {}),
+    "Plain, with jumps": (pr.Vanilla("put", 100, 1), {"jump_rate": 1, "jump_mean": -0.05, "jump_vol": 0.15}),
+}
+
+
+def test_the_desk_prices_whichever_contract_is_chosen():
+    def cell(label, **offset):
+        return beside("desk", "Pricer", label, **offset)
+
+    with open_in_calc(samples.shipped("desk")) as book:
+        book.set("Book", "A1:Q15", [[""] * 17] * 15)  # which would be priced again for every choice
+        for choice, (contract, jumps) in DESK.items():
+            book.set("Pricer", cell("Contract", right=1), choice)
+            book.recalculate()
+            expected = pr.price(contract, pr.Market(100, 0.05, 0.25, 0.02, **jumps))
+            assert book.get("Pricer", cell("Price", down=1)) == pytest.approx(expected, rel=1e-5), choice
+            assert not [where for where in book.errors() if where.startswith("Pricer")], choice
+        book.set("Pricer", cell("Expiry", right=1), "perpetual")
+        book.set("Pricer", cell("Contract", right=1), "Plain")
+        book.run("RefreshSample")
+        levels = [book.get("Pricer", cell("Exercise boundary", down=down, right=1)) for down in (2, 22)]
+    perpetual = pr.exercise_boundary(pr.Vanilla("put", 100, float("inf")), pr.Market(100, 0.05, 0.25, 0.02))
+    assert levels == pytest.approx([perpetual.iloc[0, 0]] * 2)
