@@ -1,4 +1,4 @@
-"""QuantLib's closed forms and its grid, called with this project's contracts."""
+"""QuantLib's closed forms and American engines, called with this project's contracts."""
 
 import numpy as np
 import QuantLib as ql
@@ -24,6 +24,13 @@ def european_barrier(contract, market):
     kind = _BARRIERS[contract.barrier_type]
     option = ql.BarrierOption(kind, contract.barrier, contract.rebate, _payoff(contract), exercise)
     return _prices(option, market, ql.AnalyticBarrierEngine)
+
+
+def american(contract, market, finest=False):
+    """By its high-precision scheme, or with nodes, iterations and tolerance well past that."""
+    scheme = ql.QdFpTanhSinhIterationScheme(30, 64, 1e-12) if finest else ql.QdFpAmericanEngine.highPrecisionScheme()
+    option = ql.VanillaOption(_payoff(contract), ql.AmericanExercise(_TODAY, _date(contract.expiry)))
+    return _prices(option, market, lambda process: ql.QdFpAmericanEngine(process, scheme))
 
 
 def american_with_dividends(contract, market, size):

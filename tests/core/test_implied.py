@@ -1,0 +1,90 @@
+"""Implied vol: the round trip, and quotes that have none."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pricer as pr
+from tests.reference import quantlib
+
+MARKET = pr.Market(100, 0.05, 0.3, 0.02)
+PUT = pr.Vanilla("put", 100, 1)
+
+
+@pytest.mark.parametrize("option_type", ["put", "call"])
+def test_a_batch_of_vanillas_gives_its_vols_back(option_type):
+    rng = np.random.default_rng(5)
+    spot, rate, vol, div_yield, life = rng.uniform([60, 0, 0.05, -0.02, 0.01], [150, 0.15, 1, 0.15, 10], (500, 5)).T
+    contract, market = pr.Vanilla(option_type, 100, life), pr.Market(spot, rate, vol, div_yield)
+    greeks = pr.greeks(contract, market, accuracy="high")
+    found = pr.implied_vol(contract, replace(market, vol=None), greeks.price, on_error="nan")
+    telling = greeks.vega > 1e-3
+    assert telling.sum() > 400
+    assert (np.abs(found - vol) * greeks.vega)[telling].max() < 1e-5
+    assert np.abs(found - vol)[greeks.vega > 10].max() < 1e-6
+
+
+def test_a_quote_from_quantlib():
+    assert pr.implied_vol(PUT, replace(MARKET, vol=5), quantlib.american(PUT, MARKET)) == pytest.approx([0.3], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("contract", "market"),
+    [
+        (PUT, replace(MARKET, vol=0.004, rate=0.02)),
+        (PUT, replace(MARKET, vol=7)),
+        (PUT, replace(MARKET, dividends=[(0.5, 3)])),
+        (PUT, replace(MARKET, rate=-0.005, div_yield=-0.02)),
+        (PUT, replace(MARKET, jump_rate=1, jump_mean=-0.1, jump_vol=0.2)),
+        (pr.Vanilla("put", 100, np.inf), MARKET),
+        (pr.Barrier("put", "up-out", 100, 120, 1, rebate_slope=3), MARKET),
+        (pr.Barrier("call", "down-in", 100, 90, 1), MARKET),
+        (pr.Barrier("call", "up-out", 100, 120, 1), MARKET),
+        (pr.Capped("call", 100, 130, 1), MARKET),
+        (pr.Strangle(90, 110, 1), MARKET),
+        (pr.Power(0.01, 2, -100, 1), replace(MARKET, div_yield=0.08)),
+        (pr.Quadratic(100, 1), MARKET),
+        (pr.Payoff([(0, 0), (100, 0), (130, 30), (200, 30)], 1), MARKET),
+        (pr.Cancellable("put", 110, 1, 15), MARKET),
+    ],
+)
+def test_every_contract_gives_its_vol_back(contract, market):
+    assert pr.implied_vol(contract, market, pr.price(contract, market)) == pytest.approx(market.vol, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("contract", "spot", "quote", "words"),
+    [
+        (PUT, 80, 19, "below its lower bound, the intrinsic value 20"),
+        (PUT, 80, 20, "no single vol"),
+        (PUT, 120, 0, "no single vol"),
+        (PUT, 100, -1, "below its lower bound"),
+        (PUT, 100, 101, "above its upper bound"),
+        (PUT, 100, np.nan, "must be a number"),
+        (pr.Vanilla("call", 100, 1), 100, 1, "below its lower bound 2.89"),
+        (pr.Vanilla("put", 100, 0), 100, 1, "at every vol"),
+        (pr.Barrier("put", "up-out", 100, 110, 1), 100, 9.5, "above its upper bound"),
+        (pr.Barrier("put", "up-out", 100, 110, 1, 2), 115, 2, "no single vol"),
+    ],
+)
+def test_a_quote_without_a_vol_says_why(contract, spot, quote, words):
+    with pytest.raises(pr.InputError, match=f"^price .*{words}"):
+        pr.implied_vol(contract, replace(MARKET, spot=spot), quote)
+
+
+def test_the_lower_of_two_vols_is_returned():
+    """A rebate that is paid only if the barrier is never hit falls with vol, while the option behind it rises."""
+    contract, vols = pr.Barrier("put", "down-in", 100, 80, 1, rebate=30), np.array([0.05, 0.2, 0.3, 0.6])
+    prices = pr.price(contract, replace(MARKET, vol=vols))
+    quote = (prices[0] + prices[2]) / 2
+    assert prices[0] > quote > prices[2]
+    assert pr.price(contract, replace(MARKET, vol=1.5)) > quote
+    found = pr.implied_vol(contract, MARKET, quote)
+    assert found < 0.3
+    assert pr.price(contract, replace(MARKET, vol=found)) == pytest.approx(quote, abs=1e-4)
+
+
+def test_a_bad_quote_spoils_its_own_row_only():
+    found = pr.implied_vol(PUT, MARKET, [pr.price(PUT, MARKET), 0, 500], on_error="nan")
+    assert found == pytest.approx([0.3, np.nan, np.nan], nan_ok=True)
