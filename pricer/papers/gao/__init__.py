@@ -1,5 +1,5 @@
 """Gao, Huang and Subrahmanyam (1998): boundaries of steps or of exponentials, and the benchmark tree."""
 
-from pricer.papers.gao import pieces, tree
+from pricer.papers.gao import dates, pieces, tree
 
-METHODS = pieces.METHODS | tree.METHODS
+METHODS = pieces.METHODS | dates.METHODS | tree.METHODS

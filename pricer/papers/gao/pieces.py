@@ -1,6 +1,7 @@
 """A boundary of equal pieces, each flat or exponential, on which the premium has a closed form (Appendix V)."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache, partial
 from typing import Any
 
@@ -10,14 +11,15 @@ from scipy.special import log_ndtr
 from pricer.contracts import Barrier, Vanilla
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.methods import Method, Setting
+from pricer.methods import Setting
 from pricer.papers.knock_out import UpOutPut, require_live_side
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope, require
 from pricer.results import Boundaries, Valuation
 from pricer.types import Floats, Number
 
-_MOST_PIECES = 200
+MOST_PIECES = 200
+_RUNS = 3
 _VALUE, _SLOPE = range(2)
 _SMALL_GAP = 1e-5  # of the strike: less than the error of three pieces
 _LEAST_LAG = 1e-300  # stands in for zero, so that the first piece needs no formula of its own
@@ -108,13 +110,17 @@ def _value(contract: Any, market: Market, pieces: int, sloped: bool) -> Valuatio
     return put.valuation(market.spot, _held(put, x, starts, slopes, put.expiry / pieces), math.exp(starts[0]))
 
 
-def _extrapolated(contract: Any, market: Market, pieces: int, sloped: bool, order: int) -> Valuation:
-    """The polynomial in 1/n through `order` evenly spread counts n, at 1/n = 0. The paper's counts are 1 to `order`."""
-    counts = [math.ceil(pieces * k / order) for k in range(1, order + 1)]
+def richardson_weights(counts: Iterable[int]) -> dict[int, float]:
+    """For each distinct count n, the weight of its run in the polynomial in 1/n, taken at 1/n = 0."""
+    distinct = sorted(set(counts))
+    return {n: math.prod(n / (n - other) for other in distinct if other != n) for n in distinct}
+
+
+def _extrapolated(contract: Any, market: Market, pieces: int) -> Valuation:
+    """From evenly spread counts of exponential pieces. The paper's counts are 1, 2 and 3."""
     held = np.zeros((2, len(market.spot)))
-    for count in counts:
-        run = _value(contract, market, count, sloped)
-        weight = math.prod(count / (count - other) for other in counts if other != count)
+    for count, weight in richardson_weights(math.ceil(pieces * k / _RUNS) for k in range(1, _RUNS + 1)).items():
+        run = _value(contract, market, count, sloped=True)
         held += weight * np.array([run.price, run.delta * market.spot])
     return UpOutPut.of(contract, market).valuation(market.spot, held)
 
@@ -137,22 +143,26 @@ def _terms(method: str, contract: Any, market: Market) -> None:
         require(contract.rebate_slope == 0, "rebate_slope", "0", method)
 
 
-def _pair(name: str, shape: str, sloped: bool, pieces: int) -> dict[str, Method]:
-    """A method and its extrapolation."""
-    scope = Scope((Vanilla, Barrier), _terms, solves="put")
-    summary = f"Gao, Huang and Subrahmanyam: a boundary of {shape}"
-    return scope.method(
-        name,
-        summary,
-        partial(_value, sloped=sloped),
-        {"pieces": Setting(pieces, 1, _MOST_PIECES, "equal pieces of the boundary")},
-        partial(_boundary, sloped=sloped),
-    ) | scope.method(
-        f"{name}-richardson",
-        f"{summary}, extrapolated from {pieces} runs",
-        partial(_extrapolated, sloped=sloped, order=pieces),
-        {"pieces": Setting(pieces, pieces, _MOST_PIECES, "pieces of the finest run")},
+SCOPE = Scope((Vanilla, Barrier), _terms, solves="put")
+METHODS = (
+    SCOPE.method(
+        "step",
+        "Gao, Huang and Subrahmanyam: a boundary of flat steps",
+        partial(_value, sloped=False),
+        {"pieces": Setting(4, 1, MOST_PIECES, "equal pieces of the boundary")},
+        partial(_boundary, sloped=False),
     )
-
-
-METHODS = _pair("step", "flat steps", False, 4) | _pair("mpe", "exponential pieces", True, 3)
+    | SCOPE.method(
+        "mpe",
+        "Gao, Huang and Subrahmanyam: a boundary of exponential pieces",
+        partial(_value, sloped=True),
+        {"pieces": Setting(3, 1, MOST_PIECES, "equal pieces of the boundary")},
+        partial(_boundary, sloped=True),
+    )
+    | SCOPE.method(
+        "mpe-richardson",
+        f"Gao, Huang and Subrahmanyam: a boundary of exponential pieces, extrapolated from {_RUNS} runs",
+        _extrapolated,
+        {"pieces": Setting(_RUNS, _RUNS, MOST_PIECES, "pieces of the finest run")},
+    )
+)
