@@ -64,6 +64,14 @@ def test_a_call_without_yield_under_a_negative_rate_is_exercised_once_a_barrier_
     assert edges(contract, market)["boundary"] == pytest.approx(np.exp(best.x), rel=1e-5)
 
 
+@pytest.mark.parametrize("rate", [-0.0024, -0.02, -0.05])
+@pytest.mark.parametrize("barrier", [88, 105])
+def test_a_region_reaches_infinity_though_rounding_hides_the_gain_there(rate, barrier):
+    call = edges(pr.Barrier("call", "down-out", 100, barrier, INF), pr.Market(200.0, rate, 0.2))
+    put = edges(pr.Barrier("put", "up-out", 100, 1e4 / barrier, INF), pr.Market(50.0, 0.0, 0.2, rate))
+    assert call["boundary"] * put["boundary"] == pytest.approx(1e4, rel=1e-8)
+
+
 @pytest.mark.parametrize(
     ("contract", "guess"), [(pr.Strangle(90, 110, INF, 2, 1), (50, 250)), (pr.Quadratic(100, INF), (25, 500))]
 )

@@ -70,7 +70,7 @@ class Solution:
         """The gaps between stops over which the holder stops throughout, and those over which the writer does."""
         # Far from the contract's own levels rounding hides the difference, so each gap is probed near them.
         inset = np.minimum(np.diff(self.x) / 2, 1.0)
-        middle = math.log(self.spots[len(self.spots) // 2])
+        middle = math.log(self.spots[(len(self.spots) - (self.game.low > 0)) // 2])
         probes = np.exp(np.clip(middle, self.x[:-1] + inset, self.x[1:] - inset))
         waiting, floor, ceiling = (
             self.waiting(probes)[0],

@@ -51,7 +51,8 @@ def solve_pieces(game: Game, pieces: list[Piece]) -> Solution:
     guesses = np.unique(np.exp(np.add.outer(joints, [-_BESIDE * length, _BESIDE * length])))
     if isinstance(game.contract, Cancellable):
         arcs += _arcs(game, cancellation_pieces(game.contract), 1.0, low, high)
-    levels = [low, high, math.sqrt(low) * math.sqrt(high), *(piece.low for piece in pieces)]
+    inside = min(max(1.0, 2 * low), high / 2)  # some stop must be allowed where rounding cannot hide its worth
+    levels = [low, high, inside, *(piece.low for piece in pieces)]
     fixed = np.unique([level for level in levels if low <= level <= high])
     fixed = np.union1d(fixed, _apart(np.exp([edge for arc in arcs for edge in arc[:2]]), fixed, _SAME))
     for attempt in range(_MAX_ROUNDS):
