@@ -79,7 +79,12 @@ def _fit(put: UpOutPut, pieces: int, sloped: bool) -> tuple[Floats, Floats]:
 
     def value_gap(i: int, rise: float) -> float:
         slopes[i] = rise / width
-        place(i, _SLOPE)
+        try:
+            place(i, _SLOPE)
+        except ConvergenceError:
+            # Too steep a trial pastes nowhere below the strike. Its gap there is positive, and turns the search back.
+            if starts[i] < top:
+                raise
         return gaps(i, starts[i])[_VALUE]
 
     def tilt(i: int) -> None:
