@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
+from openpyxl.worksheet.cell_range import CellRange
 
 from pricer import tables
 from tests.samples.shipped import with_stored_results
@@ -14,6 +15,7 @@ from xlwings_addin.samples.papers import PAPERS
 from xlwings_addin.samples.scoring import score
 from xlwings_addin.samples.tables import is_error, places
 
+ADDRESS = r"\$?[A-Z]{1,2}\$?\d+(?::\$?[A-Z]{1,2}\$?\d+)?"
 FORMULA_ARRAY_LIMIT = 255  # characters that VBA may assign
 
 
@@ -57,6 +59,19 @@ def test_the_errata_give_the_right_value_of_every_wrong_number():
                 abs(value - float(record["check"])) <= 0.51 * 10**-digits for value, shown in listed if shown >= digits
             )
             assert any(close), record
+
+
+@pytest.mark.parametrize("name", samples.NAMES)
+def test_every_cell_that_looks_like_an_input_feeds_a_result(name, workbooks):
+    for sheet in workbooks[name].sheets:
+        legends = {line.name for chart in sheet.charts for line in chart.series}
+        texts = [formula.text for formula in sheet.distinct_formulas() if formula.area not in legends]
+        read = {
+            (row - 1, column - 1)
+            for address in set(re.findall(ADDRESS, " ".join(texts)))
+            for row, column in CellRange(address).cells
+        }
+        assert {cell for cell, (style, _) in sheet.styles.items() if style == "input"} <= read, sheet.name
 
 
 @pytest.mark.parametrize("name", PAPERS)

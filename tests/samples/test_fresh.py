@@ -1,6 +1,7 @@
 """The committed workbooks are what `pricer samples` would build now, give or take the engines' accuracy."""
 
 import io
+import zipfile
 
 import openpyxl
 import pytest
@@ -40,8 +41,13 @@ def contents(path):
     return found
 
 
+def parts(path):
+    with zipfile.ZipFile(path) as package:
+        return {name: package.read(name) for name in package.namelist()}
+
+
 def changes(old, new):
-    if old.read_bytes() == new.read_bytes():
+    if parts(old) == parts(new):  # which is usual, and far quicker to find
         return []
     before, after = contents(old), contents(new)
     return [key for key in before | after if before.get(key) != after.get(key)]

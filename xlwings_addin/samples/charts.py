@@ -9,6 +9,7 @@ from xlwings_addin.samples.sheet import Area, Chart, Series, Sheet
 NAVY, GREY, RULE = "#1F3864", "#6B7280", "#D9DEE7"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")  # Okabe and Ito's
 _DASHES = ("solid", "dash", "round_dot")
+_WIDTHS = (1.75, 2.5, 2.5)  # points, by dash: a broken line must still show where it lies under a solid one
 _SIZE = {"width": 600, "height": 400}  # pixels
 _AXIS = {
     "name_font": {"bold": False, "size": 10},
@@ -29,17 +30,24 @@ def draw(book: Any, sheet: Sheet, chart: Chart) -> Any:
                 "name": [sheet.name, *line.name.corner],
                 "categories": [sheet.name, *line.x.corners],
                 "values": [sheet.name, *line.y.corners],
-                "line": {"color": _COLOURS[line.colour], "dash_type": _DASHES[line.dash], "width": 1.75},
+                "line": {"color": _COLOURS[line.colour], "dash_type": _DASHES[line.dash], "width": _WIDTHS[line.dash]},
+                "data_labels": _end_label(line) if chart.adaptive else None,
             }
         )
     across, up = {"name": chart.x_title}, {"name": chart.y_title}
-    drawn.set_x_axis(_AXIS | across | (_x_limits(sheet, chart.series[0].x) if chart.zoomed else {}))
-    drawn.set_y_axis(_AXIS | up | (_y_floor(sheet, [line.y for line in lines]) if chart.zoomed else {}))
+    drawn.set_x_axis(_AXIS | across | ({} if chart.adaptive else _x_limits(sheet, chart.series[0].x)))
+    drawn.set_y_axis(_AXIS | up | ({} if chart.adaptive else _y_floor(sheet, [line.y for line in lines])))
     drawn.set_title({"name": chart.title, "name_font": {"size": 11, "color": NAVY}})
-    drawn.set_legend({"position": "bottom", "font": {"size": 9}, "none": len(chart.series) == 1})
+    drawn.set_legend({"position": "bottom", "font": {"size": 9}, "none": chart.adaptive or len(chart.series) == 1})
     drawn.set_chartarea({"border": {"color": RULE}})
     drawn.set_size(_SIZE)
     return drawn
+
+
+def _end_label(series: Series) -> dict[str, Any]:
+    """The name at the last point. A line that is absent has a blank name, where a legend would still show its key."""
+    hidden = [{"delete": True}] * (series.y.rows - 1)
+    return {"series_name": True, "position": "right", "custom": hidden, "font": {"color": _COLOURS[series.colour]}}
 
 
 def _trimmed(sheet: Sheet, series: Series) -> Series:
@@ -70,8 +78,6 @@ def _y_floor(sheet: Sheet, columns: list[Area]) -> dict[str, float]:
     """Left alone, the axis starts at zero and squeezes a boundary into the top of the chart."""
     values = [float(f"{value:.3g}") for value in _numbers(sheet, *columns)]  # so that last digits cannot move it
     low, spread = min(values), max(values) - min(values)
-    if abs(low) < 1e-3 * spread:  # a difference of prices may be a hair below zero
-        return {"min": 0}
     if not 0 < spread < low:
         return {}
     step = _round_step(2 * spread)  # coarse, so that it is a multiple of whichever step Excel picks

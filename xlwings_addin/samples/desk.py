@@ -42,7 +42,8 @@ _PAIRS: dict[str, tuple[tuple[str, str], Sequence[tuple[float | None, float | No
 _SPOT_SHARES = (0.8, 0.85, 0.9, 0.95, 1, 1.05, 1.1, 1.15, 1.2)
 _VOL_SHARES = (0.6, 0.8, 1, 1.2, 1.4)
 _PERPETUAL_HORIZON = 10  # years over which to draw the level boundary of a perpetual
-_RESULTS, _CHART_DATA = 3, 11  # columns
+_RESULTS, _CHART_DATA = 3, 10  # columns
+_PRICER_WIDTHS = {0: 18, 1: 17, 2: 3, **dict.fromkeys(range(_RESULTS, _CHART_DATA - 1), 13.6), _CHART_DATA - 1: 3}
 
 
 def lay_out() -> list[Sheet]:
@@ -53,11 +54,11 @@ class _Pricer:
     """Every result is a CHOOSE among the contracts' functions, of which Excel calculates only the chosen one."""
 
     def __init__(self) -> None:
-        self.sheet = sheet = Sheet("Pricer", "Price one contract", widths={0: 18, 1: 17, 2: 3})
+        self.sheet = sheet = Sheet("Pricer", "Price one contract", widths=_PRICER_WIDTHS)
         sheet.paragraph(
             "Choose a contract and type its terms in the yellow cells; those that it does not use turn grey. "
             f"Times are years, and the expiry may be the word perpetual. {NEEDS_ADD_IN}",
-            _CHART_DATA - 2,
+            _CHART_DATA - 1,
         )
         sheet.add_buttons()
         top = sheet.next_row
@@ -65,8 +66,8 @@ class _Pricer:
         chosen = sheet.put(top, 1, next(iter(_CONTRACTS)), "input")
         sheet.choices[chosen.corner] = list(_CONTRACTS)
         listed = ";".join(f'"{name}"' for name in _CONTRACTS)
-        sheet.put(top, _CHART_DATA, "Contract number", "note")
-        self.choice = sheet.calculate(Area(top, _CHART_DATA + 2), f"MATCH({chosen},{{{listed}}},0)", style="note")
+        sheet.put(top, _CHART_DATA + 4, "Contract number", "note")
+        self.choice = sheet.calculate(Area(top, _CHART_DATA + 6), f"MATCH({chosen},{{{listed}}},0)", style="note")
         self.terms = self._write_terms(top + 1)
         self._write_greeks(top)
         self._write_grid(top + 4)
@@ -143,7 +144,8 @@ class _Pricer:
             sheet.calculate(levels.part(-1, levels.rows + 1), formula, decimals(4))
             sheet.styles[row + 1, levels.column] = "header", "General"
             series.append(self._chart_series(times, levels, _CHART_DATA + 4 + 2 * which, which))
-        sheet.charts.append(Chart((chart_row, _RESULTS), "Exercise boundary", "Time left (years)", "Spot", series))
+        titles = "Exercise boundary", "Time left (years)", "Spot"
+        sheet.charts.append(Chart((chart_row, _RESULTS), *titles, series, adaptive=True))
 
     def _boundary(self, stem: str, which: int, times: Area) -> str:
         if which >= len(STEMS[stem].contract.BOUNDARIES):
@@ -156,7 +158,6 @@ class _Pricer:
         x, y = times._replace(column=column), times._replace(column=column + 1)
         title = levels.part(-1)
         sheet.header(x.row - 1, column, ["Time left"], "subheader")
-        name = sheet.calculate(y.part(-1), f'IF({title}="","none",{title})', style="subheader")
         for index in range(times.rows):
             exists = f"ISNUMBER({levels.part(index).relative})"
             for source, target in ((times, x), (levels, y)):
@@ -167,6 +168,7 @@ class _Pricer:
         sheet.calculate(
             y.part(y.rows), f"IF(ISNUMBER({level}),{level},{self.terms['spot']})", decimals(4), "difference"
         )
+        name = sheet.calculate(y.part(-1), f'IF(ISNUMBER({level}),{title}," ")', style="subheader")
         return Series(name, x, y, colour)
 
 
@@ -207,12 +209,15 @@ def _book() -> Sheet:
             sheet.put(row, column, value, "input", number)
     sheet.put(sheet.next_row + 1, 0, "Results, for one unit and for the position", "heading")
     count = len(_BOOK_OUTPUTS)
-    results = Area(sheet.next_row, 0, book.rows + 1, 2 * count + 1)
+    results = Area(sheet.next_row, 1, book.rows + 1, 2 * count + 1)
+    contracts = sheet.calculate(Area(results.row, 0, book.rows), str(book._replace(columns=1)), style="key")
+    sheet.styles[contracts.corner] = "header", "General"
     sheet.calculate(results, f'PRICE_BOOK({book},"{" ".join(_BOOK_OUTPUTS)} totals")', decimals(4))
     for row, column in results.cells():
-        style = "header" if row == results.row else "converged" if row == results.row + book.rows else "result"
-        sheet.styles[row, column] = style, decimals(4 if column < count else 2)
-    sheet.widths |= dict.fromkeys(range(count, 2 * count), 16)
+        style = "header" if row == results.row else "total" if row == results.row + book.rows else "result"
+        sheet.styles[row, column] = style, decimals(4 if column <= count else 2)
+    sheet.put(results.row + book.rows, 0, None, "total")
+    sheet.widths |= dict.fromkeys(range(count + 1, 2 * count + 1), 16)
     return sheet
 
 

@@ -111,16 +111,19 @@ def _write_panel(sheet: Sheet, top: int, panel: Panel) -> None:
         series.append(Series(title, x, y, line.get("colour", index), line.get("dash", 0)))
 
     x_title = INPUTS[axis.name].label + (" (years)" if axis.name in ("time_left", "expiry", "window_start") else "")
-    sheet.charts.append(Chart((top, 0), panel.title, x_title, QUANTITIES[panel.quantity].label, series, zoomed=True))
+    sheet.charts.append(Chart((top, 0), panel.title, x_title, QUANTITIES[panel.quantity].label, series))
 
 
 def _write_name(sheet: Sheet, cell: Area, line: Line, own: Mapping[str, Area], default: str) -> Area:
     """The line's label and its inputs, as a formula so that the legend follows them."""
     label = [line["label"]] if "label" in line else []
     named = [] if line.get("label_only") else [name for name in own if math.isfinite(line[name])]
-    text = ", ".join([*label, *(f"{INPUTS[name].label} {line[name]:g}" for name in named)]) or default
+    called = {
+        name: INPUTS[name].label.lower() if label or place else INPUTS[name].label for place, name in enumerate(named)
+    }
+    text = ", ".join([*label, *(f"{called[name]} {line[name]:g}" for name in named)]) or default
     if named:
-        words = [*(f'"{word}"' for word in label), *(f'"{INPUTS[name].label} "&{own[name].relative}' for name in named)]
+        words = [*(f'"{word}"' for word in label), *(f'"{called[name]} "&{own[name].relative}' for name in named)]
         sheet.calculate(cell, '&", "&'.join(words), style="header")
     else:
         sheet.put(*cell.corner, text, "header")

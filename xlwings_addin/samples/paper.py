@@ -24,8 +24,8 @@ _KEY = (
     ("Difference", "difference", "The printed number less the converged one."),
 )
 NEEDS_ADD_IN = (
-    "The numbers shown were stored when this file was built. To recalculate them, run `pricer install`, "
-    "restart Excel and enable macros."
+    "The numbers shown were stored when this file was built. To recalculate them, run the command "
+    '"pricer install", restart Excel and enable macros.'
 )
 
 
@@ -39,7 +39,7 @@ class Paper(NamedTuple):
 
 
 def summary_sheet(paper: Paper, pages: Sequence[TableSheet], calculator: Calculator) -> Sheet:
-    sheet = Sheet("Summary", paper.authors, widths={0: 16, 1: 62})
+    sheet = Sheet("Summary", paper.authors, widths={0: 16, 1: 66, 4: 14})
     sheet.paragraph(paper.citation, _SUMMARY_COLUMNS, "remark")
     for finding in paper.findings:
         sheet.paragraph(finding, _SUMMARY_COLUMNS)
@@ -54,7 +54,8 @@ def summary_sheet(paper: Paper, pages: Sequence[TableSheet], calculator: Calcula
         _list_sheet(sheet, "Data", "Every printed number with its inputs, a reference value and a note")
         sheet.paragraph(
             "A number reproduces if it is the converged value, give or take one in its last digit. "
-            "The counts are for the papers' own inputs; they do not follow changes.",
+            "Run again counts those for which the paper's own method is repeated. "
+            "The counts are for the paper's own inputs; they do not follow changes.",
             _SUMMARY_COLUMNS,
             "remark",
         )

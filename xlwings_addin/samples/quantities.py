@@ -119,8 +119,8 @@ def _column(numbers: range) -> str:
 
 
 def _excess(terms: Terms, **changes: str) -> str:
-    """The price with some terms changed, less the price as it is."""
-    return f"{_price(terms, **changes)}-{_price(terms)}"
+    """The price with some terms changed, less the price as it is. Rounding keeps equal prices from dipping below 0."""
+    return f"ROUND({_price(terms, **changes)}-{_price(terms)},5)"
 
 
 def _legs(terms: Terms) -> str:

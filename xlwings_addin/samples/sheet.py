@@ -71,14 +71,14 @@ class Series(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """Lines against a numeric axis. The axes of one that is not `zoomed` follow any inputs, but waste space."""
+    """Lines against a numeric axis. An `adaptive` one suits any inputs: its axes are free, and it has no legend."""
 
     corner: Cell
     title: str
     x_title: str
     y_title: str
     series: Sequence[Series]
-    zoomed: bool = False
+    adaptive: bool = False
 
 
 @dataclass
@@ -156,6 +156,7 @@ class Sheet:
         self.button_row = self.next_row
         self.heights[self.button_row] = 26
         self.put(self.button_row + 1, 0, None, "notice")
+        self.heights[self.button_row + 1] = 22
 
     def list_slow_formulas(self) -> None:
         """The macro RunSlowMethods reads a target and a formula from each row of the name that starts with slow_."""

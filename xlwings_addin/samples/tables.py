@@ -132,12 +132,13 @@ class TableSheet:
         label, rerun, slow = self.table.sources.get(record["method"], Source("The paper"))
         return Source(label.format_map(record), rerun.format_map(record), slow)
 
-    def write_input(self, row: int, column: int, key: str, record: Record, span: int = 1) -> Area:
+    def write_input(self, row: int, column: int, key: str, record: Record, span: int = 1, fixed: str = "key") -> Area:
+        """A key that no formula reads, such as a count of steps, takes the style `fixed`."""
         if key not in INPUTS:
             shown = self.source(record).label if key == "method" else as_cell(record[key])
-            return self.sheet.put(row, column, shown, "key", span=span)
+            return self.sheet.put(row, column, shown, fixed, span=span)
         if not record[key]:
-            return self.sheet.put(row, column, "none", "key", span=span)
+            return self.sheet.put(row, column, "none", fixed, span=span)
         return self.sheet.put(row, column, as_cell(record[key]), "input", INPUTS[key].number, span=span)
 
     def _write_shared_inputs(self, frame: pd.DataFrame) -> dict[str, str]:
@@ -167,7 +168,8 @@ class _Grid:
             self.sheet.put(self.top - 1, 0, heading, "heading")
         else:
             self.top -= 1
-        self.header_row = self.top + len(self.column_keys) + self.several_quantities + 1
+        self.by_method = "method" not in self.row_keys  # then a row of the header names the methods
+        self.header_row = self.top + len(self.column_keys) + self.several_quantities + self.by_method
         self.column = page.key_columns - len(self.row_keys)
         self.keys: dict[str, Area] = {}
 
@@ -207,24 +209,23 @@ class _Grid:
         if not quantity.judges_method:
             converged = self._new_column("Converged", "converged")
             self._calculate(converged, left, group, lambda _: Source(""), "converged")
-        by_method = "method" not in self.row_keys
         order = list(self.page.table.sources)
         group = sorted(group, key=lambda record: order.index(record["method"]) if record["method"] in order else 0)
-        for records in _grouped(group, lambda record: by_method and self.page.source(record).label):
-            self._write_method(records, left, converged, by_method)
+        for records in _grouped(group, lambda record: self.by_method and self.page.source(record).label):
+            self._write_method(records, left, converged)
         span = self.column - left
         for row, key in enumerate(self.column_keys, self.top):
-            self.page.write_input(row, left, key, first, span)
+            self.page.write_input(row, left, key, first, span, "subheader")
         if self.several_quantities:
-            label = self._quantity_label(quantity, first)
-            self.sheet.put(self.header_row - 2, left, label, "header", span=span)
-            self.sheet.fit(self.header_row - 2, label, left, span)
+            row, label = self.top + len(self.column_keys), self._quantity_label(quantity, first)
+            self.sheet.put(row, left, label, "header", span=span)
+            self.sheet.fit(row, label, left, span)
 
     def _quantity_label(self, quantity: Quantity, record: Record) -> str:
         contracts = {other["contract"] for other in self.records if other["quantity"] == record["quantity"]}
         return quantity.label if len(contracts) == 1 else f"{quantity.label}: {record['contract'].replace('_', ' ')}"
 
-    def _write_method(self, records: list[Record], left: int, converged: Area | None, labelled: bool) -> None:
+    def _write_method(self, records: list[Record], left: int, converged: Area | None) -> None:
         start, source = self.column, self.page.source(records[0])
         printed = self._new_column("Printed", records[0]["method"])
         again = None
@@ -233,7 +234,7 @@ class _Grid:
             self._calculate(again, left, records, self.page.source)
         ours, difference = converged or again, self._new_column("Difference")
         assert ours is not None
-        if labelled:
+        if self.by_method:
             self.sheet.put(self.header_row - 1, start, source.label, "subheader", span=self.column - start)
             self.sheet.fit(self.header_row - 1, source.label, start, self.column - start)
         for index, record in enumerate(self._by_line(records)):
@@ -241,7 +242,7 @@ class _Grid:
             self._write_printed(cell, record)
             if record and isinstance(as_cell(record["printed"]), float):
                 formula = f"{cell.relative}-{our_cell.relative}"
-                self.sheet.calculate(difference.part(index), formula, _number_format(records, 1), "difference")
+                self.sheet.calculate(difference.part(index), formula, self._our_format(records, 1), "difference")
             else:
                 self.sheet.put(*difference.part(index).corner, None, "difference")
             if record:
@@ -258,11 +259,16 @@ class _Grid:
         else:
             self.sheet.put(cell.row, cell.column, f"{value}{mark}" if value else "–", style)
 
+    def _our_format(self, records: list[Record], extra_places: int) -> str:
+        """One for a quantity in the whole grid, since a column may happen to be printed in whole numbers."""
+        quantity = records[0]["quantity"]
+        return _number_format([record for record in self.records if record["quantity"] == quantity], extra_places)
+
     def _calculate(
         self, area: Area, left: int, records: list[Record], source: Callable[[Record], Source], style: str = ""
     ) -> None:
         """Fill a column, with one formula for each run of lines that one call can serve."""
-        quantity, number = QUANTITIES[records[0]["quantity"]], _number_format(records, 2)
+        quantity, number = QUANTITIES[records[0]["quantity"]], self._our_format(records, 2)
         lines = self._by_line(records)
         if quantity.spills:
             lines = [record or records[0] for record in lines]

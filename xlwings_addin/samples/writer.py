@@ -25,7 +25,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "heading": {"bold": True, "font_size": 12, "font_color": NAVY},
     "text": _WRAPPED,
     "note": {"font_color": GREY},
-    "notice": {"font_color": "#B45309", "italic": True},
+    "notice": {"font_color": "#B45309", "italic": True, "valign": "vcenter"},
     "plain": {},
     "number": {"align": "center"},
     "remark": {**_WRAPPED, "font_color": GREY},
@@ -41,6 +41,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "wrong": {**_NUMBER, **_WRONG},
     "result": _NUMBER,
     "converged": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB", "left": 1, "left_color": NAVY},
+    "total": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB"},
     "slow": {**_NUMBER, "italic": True, "font_color": "#1E6B3A"},
     "difference": {**_NUMBER, "font_color": GREY},
 }

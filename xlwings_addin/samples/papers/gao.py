@@ -12,10 +12,7 @@ _SOURCES = {
     "mpe3": Source("Three exponentials", "mpe"),
     "mpe3_richardson": Source("Exponentials, extrapolated", "mpe-richardson"),
 }
-_GAPS = (
-    "The paper does not say how it extrapolated the step function; ours follows Appendix V and gives other numbers. "
-    "A dash is a number that our copy of the paper lacks."
-)
+_GAPS = "A dash is a number that our copy of the paper lacks."
 
 _TABLES = (
     Table(
@@ -29,7 +26,7 @@ _TABLES = (
     Table(
         "gao_table_2",
         "Deltas of up-and-out puts",
-        f"Sound: each column differs from the converged delta by its method's own error. {_GAPS}",
+        f"Sound but for the step function: the other columns differ only by their methods' own errors. {_GAPS}",
         [Part("vol spot expiry")],
         _SOURCES,
         named=True,
@@ -38,8 +35,9 @@ _TABLES = (
         "gao_table_3",
         "Root mean square errors of the methods, absolute (RMSE) and relative (RMSRE)",
         "Run again from Tables 1 and 2, but against the converged values where the paper used its benchmark, so the "
-        "two agree in size and not to the digit; our step function is more exact than theirs. Set I leaves out the "
-        "spot 49.5, and Set II the spot 47.5. Cheuk and Vorst's row uses their printed prices.",
+        "two agree in size and not to the digit. The step function's printed errors of delta are larger, through the "
+        "slip in Table 2. Set I leaves out the spot 49.5, and Set II the spot 47.5. Cheuk and Vorst's row uses their "
+        "printed prices.",
         [Part("method", "contract_set", {"quantity": f"price_{error} delta_{error}"}) for error in ("rmse", "rmsre")],
         {method: Source(source.label) for method, source in _SOURCES.items()},
     ),
@@ -84,8 +82,8 @@ PAPER = Paper(
     [
         "The paper prices an American up-and-out put as a European one plus a premium, on a boundary made of steps or "
         "of exponential pieces, and compares both with trinomial trees.",
-        "Its tables are sound. Most columns are approximations by design, so they are closer to their methods run "
-        "again than to the converged values. The exception is the step function, whose settings are not stated.",
+        "Its prices are sound. Most columns are approximations by design, so they are closer to their methods run "
+        "again than to the converged values. One column is wrong: the step function's deltas in Table 2 lack a term.",
     ],
     _TABLES,
     _FIGURES,

@@ -76,7 +76,7 @@ _TABLES = (
     Table(
         "ziogas_table_4_2",
         "The diffusion vol that keeps the total vol fixed",
-        "Right. Jump γ is the logarithm of the mean jump.",
+        "Every number reproduces. Jump γ is the logarithm of the mean jump.",
         [Part("jump_rate jump_gamma jump_vol")],
         tidy=_one_line_a_model,
     ),
@@ -100,16 +100,19 @@ def _by_methods(title: str, terms: Line, integral: str, hermite: str) -> Panel:
     return Panel(title, "boundary", terms, TIME_LEFT, lines)
 
 
+_STRANGLE = {"contract": "strangle", "put_strike": 1, "expiry": 1, "vol": 0.2}
+
+
 def _against_leg(title: str, side: str, lines: Sequence[Line], **terms: float) -> Panel:
-    strangle = {"contract": "strangle", "put_strike": 1, "call_strike": 1.1, "expiry": 1, "vol": 0.2}
     both = styled(lines, {"label": "Strangle"}, {"label": side.title(), "contract": f"american_{side}"})
-    return Panel(title, f"{side}_boundary", strangle | terms, TIME_LEFT, both)
+    return Panel(title, f"{side}_boundary", _STRANGLE | {"call_strike": 1.1} | terms, TIME_LEFT, both)
 
 
 def _jump_map(title: str, lines: Sequence[Line], highest: float = 3, **terms: float) -> Panel:
     model = {**_rates(0.03, 0.05), "jump_rate": 5, "jump_gamma": 0, "jump_vol": 0.2}
     diagonal = {"label": "b itself", "quantity": "level", "colour": 5, "dash": 2}
-    return Panel(title, "jump_map", model | terms, evenly("level", 0.1, highest, 30), [*lines, diagonal])
+    held = {name: value for name, value in (model | terms).items() if name not in lines[0]}
+    return Panel(title, "jump_map", held, evenly("level", 0.1, highest, 30), [*lines, diagonal])
 
 
 _CALL = {"contract": "american_call", "strike": 1, "expiry": 0.25, "vol": 0.2}
@@ -138,11 +141,17 @@ _FIGURES = (
     ),
     Figure(
         "Figures 3.2-3.7",
-        "A strangle's boundaries against those of its legs",
+        "A strangle's boundaries against those of its legs, by rate and yield",
         "Exercising one leg gives up the other, so a strangle waits longer than a lone put or call.",
         [
             _against_leg("3.2 Call side, rate above yield", "call", _STRIKES, **_rates(0.1, 0.05)),
-            _against_leg("3.3 Put side, yield above rate", "put", _STRIKES, **_rates(0.05, 0.1)),
+            Panel(
+                "3.3 Put side, yield above rate: the lines coincide",
+                "put_boundary",
+                _STRANGLE | _rates(0.05, 0.1),
+                TIME_LEFT,
+                [*styled(_STRIKES, {"label": "Strangle"}), {"label": "Put", "contract": "american_put", "dash": 1}],
+            ),
             *(
                 _against_leg(
                     f"{number} {side.title()} side, call strike {strike}",
@@ -161,7 +170,7 @@ _FIGURES = (
     ),
     Figure(
         "Figures 3.8-3.9",
-        "The same by vol",
+        "A strangle's boundaries against those of its legs, by vol",
         "The gap widens with the vol. The text does not list its vols, so these are ours.",
         [
             _against_leg("3.8 Call side", "call", _VOLS, **_rates(0.05, 0.1)),

@@ -30,10 +30,11 @@ _SIMULATIONS = {
 }
 _CITED = "binomial_crr bjerksund_stensland longstaff_schwartz barone_adesi_whaley"
 _BOUNDARIES = "holder_boundary writer_boundary"
+_RIGHT = "Every number reproduces."
 
 
 def _table(number: str, subject: str, verdict: str, *parts: Part, grid: str = "") -> Table:
-    """`grid` holds the settings of the table's finite differences. Our one scheme also stands in for the explicit."""
+    """`grid` holds the settings of the table's finite differences."""
     rerun = f"crank-nicolson {grid}".strip()
     grids = {
         "explicit_fd": Source("Explicit grid", rerun, True),
@@ -60,7 +61,7 @@ def _capped(number: str, side: str, verdict: str, grid: str = "") -> Table:
     return replace(table, tidy=_one_column_a_cap)
 
 
-def _fixed_penalty(number: str, subject: str, verdict: str = "Right.") -> Table:
+def _fixed_penalty(number: str, subject: str, verdict: str = _RIGHT) -> Table:
     return _table(number, f"Perpetual cancellable {subject}", verdict, Part("spot thesis_lambda", "penalty"))
 
 
@@ -76,6 +77,7 @@ def _three_part_penalty(number: str, side: str, verdict: str) -> Table:
 
 
 _NOISE = "Our simulation draws 200,000 other paths, so it cannot match to the digit."
+_STAND_IN = "The explicit grid is run again as a Crank-Nicolson one."
 _TABLES = (
     Table(
         "zaevski_table_4_1",
@@ -86,16 +88,16 @@ _TABLES = (
             Part("spot", where={"method": _CITED}, heading="Price by the methods cited"),
             Part("boundary_nodes spot", "boundary_steps", {"method": " ".join(_SIMULATIONS)}, "Price by simulation"),
         ],
-        _SOURCES | _SIMULATIONS,
+        _SIMULATIONS | {method: _SOURCES[method] for method in _CITED.split()},
     ),
     _table(
         "4_2", "Put by simulation", f"Sound, with noise of up to 0.009. {_NOISE}", Part("expiry spot", "thesis_lambda")
     ),
-    _table("4_3", "Call, fine settings", f"Sound. {_NOISE}", Part("thesis_lambda spot", "expiry")),
+    _table("4_3", "Call, fine settings", f"Sound. {_NOISE} {_STAND_IN}", Part("thesis_lambda spot", "expiry")),
     _table(
         "4_4",
         "Call, coarse settings",
-        f"Sound, with noise of up to 0.08. {_NOISE}",
+        f"Sound, with noise of up to 0.08. {_NOISE} {_STAND_IN}",
         Part("thesis_lambda spot", "expiry"),
         grid="spot_steps=250",
     ),
@@ -123,8 +125,8 @@ _TABLES = (
     _fixed_penalty("9_1", "call", "Right, but for one misprint."),
     _fixed_penalty("10_1", "put, rate above yield"),
     _fixed_penalty("10_2", "put, yield above rate"),
-    _proportional_penalty("11_1", "call", "Right."),
-    _proportional_penalty("11_2", "put", "Right."),
+    _proportional_penalty("11_1", "call", _RIGHT),
+    _proportional_penalty("11_2", "put", "Right, but for the last digit of two boundaries."),
     _three_part_penalty("12_1", "call", "Right, but for one entry."),
     _three_part_penalty("12_2", "put", "The boundaries are right. Every price is wrong."),
     _table(
