@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import Barrier, CallOrPut, Contract
+from pricer.engines import deterministic
 from pricer.errors import InputError
 from pricer.market import Market
 from pricer.methods import Method, Setting
 from pricer.papers.symmetry import mirror, unmirror
-from pricer.results import Boundaries, Valuation
+from pricer.results import Boundaries, Request, Valuation
 from pricer.types import Floats
 
-_LEAST_SPOT = 1e-10  # of the strike: stands in for a spot of zero, which has no logarithm
+_LEAST_SPOT = 1e-10  # of the strike: a smaller spot would overflow its mirror image
 _LEAST_EXPIRY = 1e-6  # stands in for zero when only the boundary at expiry is asked for
 _LEAST_VOL = 0.001  # exponents grow as 1/σ², and below this they swamp the digits of a price
 
@@ -66,6 +67,9 @@ class Scope:
 
         def guarded_value(contract: Any, market: Market, **settings: float) -> Valuation:
             self._check(name, contract, market)
+            # A spot of zero stays there, so its value is known; and it has no logarithm for a method to work in.
+            if not market.spot.any() and (known := deterministic.value(contract, market, Request())):
+                return known
             spot = np.maximum(market.spot, _LEAST_SPOT * contract.scale)
             if not self._mirrors(contract):
                 return value(contract, replace(market, spot=spot), **settings)

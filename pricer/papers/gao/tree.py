@@ -21,6 +21,7 @@ _REACH = 7.0  # deviations: levels further out change the price by less than 1e-
 # Three branches stand for a normal only while a level is narrow, and a step drifts by a small share of one.
 _WIDEST_SPACING, _MOST_TILT = 0.25, 0.1
 _BUMP = 1e-7
+_ROUNDING = 1e-14  # of the price: a smaller second difference is noise, which a tiny spot would turn into a huge gamma
 
 
 class _Lattice(NamedTuple):
@@ -91,7 +92,8 @@ def _greeks(contract: Any, market: Market, lattice: _Lattice) -> tuple[float, ..
     back, price, on, *later = _nodes(contract, market, lattice)
     low, spot, high = lattice.levels[lattice.root - 1 : lattice.root + 2]
     delta = (on - back) / (2 * lattice.spacing * spot)
-    gamma = 2 * ((on - price) / (high - spot) - (price - back) / (spot - low)) / (high - low)
+    bend = on - price - (price - back) * (high - spot) / (spot - low)
+    gamma = 2 * bend / ((high - spot) * (high - low)) if abs(bend) > _ROUNDING * price else 0.0
     theta = (later[1] - price) * lattice.steps / contract.expiry
     vega, rho = (
         (_nodes(contract, replace(market, **{name: getattr(market, name) + _BUMP}), lattice)[1] - price) / _BUMP

@@ -17,6 +17,8 @@ from pricer.errors import ConvergenceError, InputError
 from pricer.market import Market
 from pricer.methods import Setting
 from pricer.numerics.jit import kernel
+from pricer.numerics.lanes import WIDTH, load, spread, total
+from pricer.numerics.special import exp, weighted_cdf
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope, boundary_at_expiry, require, require_one_boundary
 from pricer.papers.ziogas import marching
@@ -39,23 +41,38 @@ def _landings(
     chances, moves, variances = normals
     jump_mean, jump_variance = jump[0], jump[1] ** 2
     result = np.zeros((len(x), len(history)))
+    nodes = len(depths)
+    padded = -(-nodes // WIDTH) * WIDTH  # the lanes past the last node carry no mass
+    places, masses = np.zeros(padded), np.zeros((len(history), padded))
+    for node in range(nodes):
+        places[node] = depths[node]
+        for row in range(len(history)):
+            masses[row, node] = weights[node] * history[row, node + 1]
     for row, count in np.ndindex(chances.shape):
         chance, variance = chances[row, count], variances[row, count]
         if chance < _NEGLIGIBLE:
             continue
         after = variance + jump_variance
         # Given where the jump lands, its start is normal too: this is the N(D) of (4.5.3).
-        share, spread = variance / after, math.sqrt(2 * variance * jump_variance / after)
+        share, precision = variance / after, math.sqrt(after / (variance * jump_variance))
         for i in range(len(x)):
-            start, total = x[i] + moves[row, count] - history[row, 0], 0.0
+            start, landed = x[i] + moves[row, count] - history[row, 0], spread(0.0)
             if start < -_REACH * math.sqrt(variance):
                 continue
-            for node in range(len(depths)):
-                miss = depths[node] - start - jump_mean
-                from_above = math.erfc(-(start + share * miss) / spread) / 2
-                total += weights[node] * history[row, node + 1] * math.exp(-miss * miss / (2 * after)) * from_above
-            result[i, row] += chance * total / (_ROOT_TWO_PI * math.sqrt(after))
+            for node in range(0, padded, WIDTH):
+                miss = load(places, node) - start - jump_mean
+                d = (start + share * miss) * precision
+                mass = load(masses, row * padded + node) * exp(miss * miss * (-0.5 / after))
+                landed += weighted_cdf(d, mass, mass * exp(-0.5 * d * d))
+            result[i, row] += chance * total(landed) / (_ROOT_TWO_PI * math.sqrt(after))
     return result
+
+
+@lru_cache(maxsize=1)
+def _quadrature(model: Model, count: int, step: float) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
+    """Simpson's weights and the law at each lag, which every trial of one step shares."""
+    lags, weights, _ = marching.simpson(count, step)
+    return weights, model.normals(lags)
 
 
 @dataclass(frozen=True)
@@ -73,11 +90,10 @@ class _Equation:
     def held(self, x: Floats, history: Floats, step: float) -> Floats:
         """The value at each x = ln S, a step after the history, without the terms at zero lag."""
         model = self.model
-        lags, weights, _ = marching.simpson(len(history), step)
-        normals = model.normals(lags)
+        weights, normals = _quadrature(model, len(history), step)
         flow = paid_beyond(normals, x[:, None], 1.0, history[:, 0], model.div_yield, model.rate)
         flow -= model.jump_rate * _landings(x, history, *self.rule, normals, (model.jump_mean, model.jump_vol))
-        return model.call(x, lags[0]) + flow @ weights
+        return model.call(x, step * len(history)) + flow @ weights
 
     def flow(self, x: float, time_value: Floats) -> float:
         """What exercise earns a year on the boundary itself: dividends, less interest and the cost of jumps."""
