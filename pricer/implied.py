@@ -79,9 +79,9 @@ def _out_of_range(quote: float, lowest: float, highest: float) -> PricerError:
     if lowest == highest:
         return InputError("price", f"has no single vol: the contract is worth {lowest:.10g} at every vol")
     if quote < lowest:
-        return InputError("price", f"{quote:.10g} is below its lower bound {lowest:.8g}, the least that any vol gives")
+        return InputError("price", f"{quote:.10g} is below its lower bound {lowest:.10g}, the least that any vol gives")
     if quote > highest:
-        bound = f"{highest:.8g}, the most that any vol up to {MAX_VOL:g} gives"
+        bound = f"{highest:.10g}, the most that any vol up to {MAX_VOL:g} gives"
         return InputError("price", f"{quote:.10g} is above its upper bound {bound}")
     return ConvergenceError(f"no vol was found at which the contract is worth {quote:.10g}")
 
