@@ -25,7 +25,7 @@ def simpson(count: int, step: float) -> tuple[Floats, Floats, float]:
         weights[offset : paired + offset : 2] += weight
     if count % 2:
         weights[paired:] += (3 / 8, 9 / 8, 9 / 8, 3 / 8) if count > 1 else 1 / 2
-    return step * np.arange(count, 0, -1), step * weights[:-1], step * weights[-1]
+    return step * np.arange(count, 0, -1, dtype=np.float64), step * weights[:-1], step * weights[-1]
 
 
 def solve(advance: Advance, at_expiry: Floats, expiry: float, steps: int, first_steps: int) -> Floats:

@@ -99,7 +99,8 @@ class _Equation:
         """What exercise earns a year on the boundary itself: dividends, less interest and the cost of jumps."""
         model, (depths, weights) = self.model, self.rule
         density = np.exp(-(((depths - model.jump_mean) / model.jump_vol) ** 2) / 2) / (_ROOT_TWO_PI * model.jump_vol)
-        return model.div_yield * math.exp(x) - model.rate - model.jump_rate * (weights * density) @ time_value
+        jump_cost = float(model.jump_rate * (weights * density) @ time_value)
+        return model.div_yield * math.exp(x) - model.rate - jump_cost
 
     def at_expiry(self) -> Floats:
         """The boundary starts where the flow turns positive (4.5.10), or at the strike if that is higher."""
