@@ -34,6 +34,8 @@ def run(args: argparse.Namespace) -> int:
     everything: list[Result] = []
     failures = 0
     for name, paper in PAPERS.items():
+        if wanted.isdisjoint(table.name for table in paper.tables):
+            continue
         workbook = Workbook(name)  # only the cells asked for are calculated
         for page in (page for page in workbook.pages if page.table.name in wanted):
             print(f"\n{paper.authors}, {page.sheet.title}", flush=True)
@@ -94,10 +96,13 @@ def _report(results: Sequence[Result], *, every: bool) -> list[str]:
 
 
 def _run_again(results: Sequence[Result]) -> Iterator[str]:
-    for method in dict.fromkeys(result.method for result in results if result.method):
-        group = [result for result in results if result.method == method]
+    groups: dict[tuple[str, str], list[Result]] = {}
+    for result in (result for result in results if result.method):
+        groups.setdefault((result.record["quantity"], result.method), []).append(result)
+    for (quantity, method), group in groups.items():
         gap = max(abs(result.again - result.printed) for result in group if result.printed is not None)
-        yield f'  run again by "{method}": {tally(group).match_again} of {len(group)} as printed, largest gap {gap:.1e}'
+        matched = f"{tally(group).match_again} of {len(group)} as printed"
+        yield f'  {quantity} run again by "{method}": {matched}, largest gap {gap:.1e}'
 
 
 def _gap(result: Result) -> float:

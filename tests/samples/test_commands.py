@@ -43,6 +43,7 @@ def test_verify_passes_on_every_table(capsys):
     assert main(["verify"]) == 0
     shown = capsys.readouterr().out
     assert len(re.findall(r"\n  [\d,]+ of [\d,]+ reproduce", shown)) == len(tables.NAMES)
+    assert 'price run again by "step-richardson": 57 of 57 as printed' in shown
     assert f" of {sum(len(tables.load(name)) for name in tables.NAMES):,} reproduce" in shown
 
 

@@ -69,7 +69,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "MAX": _numeric(lambda *values: max(value.max() for value in values)),
     "MIN": _numeric(lambda *values: min(value.min() for value in values)),
     "SUMPRODUCT": _numeric(np.sum),
-    "ROUND": _numeric(lambda value, places: np.round(value, int(places))),
+    "ROUND": _numeric(lambda value, places: np.round(value, int(places)) + 0.0),  # Excel has no minus zero
     "ISNUMBER": np.vectorize(lambda value: isinstance(value, float), otypes=[bool]),
     "INDEX": _index,
     "HLOOKUP": _look_up,
