@@ -39,7 +39,7 @@ class Contract:
 class CallOrPut(Contract):
     """A contract built on the payoff of a call or a put."""
 
-    WORDS = ("option_type",)
+    WORDS: ClassVar[tuple[str, ...]] = ("option_type",)
     option_type: Word
     strike: Number
 

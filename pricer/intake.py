@@ -33,7 +33,7 @@ class Intake:
 
 
 def admit(contract: Contract, market: Market, *, ignore: str = "", quotes: Number = None) -> Intake:
-    """Check and broadcast. `ignore` names a market number that the verb does not use; `quotes` broadcast with the rest."""
+    """Check and broadcast. `ignore` names a market number that the verb does not use; `quotes` broadcast too."""
     if not isinstance(contract, Contract):
         raise InputError("contract", f"must be a contract such as pricer.Vanilla(...), got {contract!r}")
     if not isinstance(market, Market):

@@ -48,7 +48,7 @@ class Valuation:
 
 
 class Outcome(NamedTuple):
-    """Results that keep each failure: `values[i]` is output i over the flattened `shape`, NaN in the rows of `errors`."""
+    """Results with their failures: `values[i]` is output i over the flattened `shape`, NaN in the rows of `errors`."""
 
     shape: tuple[int, ...]
     values: list[Floats]

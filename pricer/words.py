@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from pricer.errors import InputError
 
-_SPELLINGS = {
+_SPELLINGS: dict[str, dict[str, tuple[str, ...]]] = {
     "option_type": {"call": ("c", "calls"), "put": ("p", "puts")},
     "barrier_type": {
         f"{side}-{effect}": (

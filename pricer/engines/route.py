@@ -99,7 +99,7 @@ def _value_cases(batch: Batch, request: Request, choice: Choice) -> Results:
 
 
 def _value_case(contract: Any, market: Market, request: Request, choice: Choice) -> Valuation:
-    def solve(contract: Any, market: Market, request: Request) -> Valuation:
+    def solve(contract: Any, market: Market, *, request: Request) -> Valuation:
         if choice.method is not None:
             return choice.method.value(contract, market, **choice.settings)
         for engine in _engines():
@@ -107,10 +107,10 @@ def _value_case(contract: Any, market: Market, request: Request, choice: Choice)
                 return valuation
         raise ConvergenceError("no engine prices this contract")
 
-    valuation = solve(contract, market, request)
+    valuation = solve(contract, market, request=request)
     price_only = request._replace(outputs=("price",))
     step = _EXACT_BUMP if choice.method is None else _METHOD_BUMP
-    bumping.complete(valuation, lambda *case: solve(*case, price_only).price, contract, market, request, step)
+    bumping.complete(valuation, lambda *case: solve(*case, request=price_only).price, contract, market, request, step)
     if valuation.european is None and request.wants("european", "premium"):
         from pricer.engines import european, grid
 

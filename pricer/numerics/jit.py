@@ -59,6 +59,7 @@ def bare_kernel(function: Function) -> Function:
     """A kernel that allocates nothing and is called only by other kernels.
 
     It counts no references, which would cost more than a short kernel's work, and is cached as part of its callers.
+    Pass it a constant as `int64(0)`, or numba compiles a copy of it for that value.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function)

@@ -7,7 +7,7 @@ zero while the plain boundary lies short of the cap, which covers all three regi
 
 import math
 
-import numpy as np
+from numba import int64
 
 from pricer.engines.collocation.mesh import position_at
 from pricer.engines.collocation.problem import EXPIRY, SIGMA, SIGN, A, payoff
@@ -106,5 +106,5 @@ def capped_value(surface: Surface, curve: Floats, x: float) -> Jet:
 def capped_european(surface: Surface, curve: Floats, x: float) -> float:
     """A spread: the option at the strike less the option at the cap, which is the first one scaled."""
     cap = surface.problem.key[A]
-    at_cap = holding_value(surface, curve, x - math.log(cap), np.int64(0))[0]
-    return holding_value(surface, curve, x, np.int64(0))[0] - cap * at_cap
+    at_cap = holding_value(surface, curve, x - math.log(cap), int64(0))[0]
+    return holding_value(surface, curve, x, int64(0))[0] - cap * at_cap

@@ -126,7 +126,6 @@ def iterate(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats, las
         linearise(newton, surface, scheme, curve, True)
         factorise(newton.jacobian, newton.lower, size, width)
         substitute(newton.jacobian, newton.lower, size, width, newton.residual)
-        surface.steps += 1
         largest = 0.0
         for side in range(problem.sides):
             for node in range(nodes):

@@ -70,25 +70,19 @@ def read_key(job: Job, numbers: Floats, row: int, key: Floats) -> tuple[float, f
     unit = amount = strike
     ours = expiry < job.horizon and key[SIGMA] * math.sqrt(expiry) >= LEAST_DEVIATION
     if job.kind == KNOCK_OUT:
-        key[A], key[B], key[C] = (
-            numbers[TERMS + 2, row] / strike,
-            numbers[TERMS + 3, row] / strike,
-            numbers[TERMS + 4, row] / strike,
-        )
+        key[A] = numbers[TERMS + 2, row] / strike  # barrier
+        key[B] = numbers[TERMS + 3, row] / strike  # rebate
+        key[C] = numbers[TERMS + 4, row] / strike  # its slope
         if job.curve:
             key[CURVE], key[CURVE_SCALE] = job.curve, 1 / strike
-        ours &= numbers[TERMS + 5, row] == 0
+        ours &= numbers[TERMS + 5, row] == 0  # watched from now
     elif job.kind == CAPPED:
-        key[A] = numbers[TERMS + 2, row] / strike
+        key[A] = numbers[TERMS + 2, row] / strike  # cap
         key[TOLERANCE] *= 0.4  # the plain option's error counts twice, and where it is largest
     elif job.kind == STRANGLE:
-        unit = max(strike, numbers[TERMS + 2, row])
-        heavier = max(numbers[TERMS + 3, row], numbers[TERMS + 4, row])
-        key[A], key[B], key[C] = (
-            strike / numbers[TERMS + 2, row],
-            numbers[TERMS + 3, row] / heavier,
-            numbers[TERMS + 4, row] / heavier,
-        )
+        call_strike, put_weight, call_weight = numbers[TERMS + 2, row], numbers[TERMS + 3, row], numbers[TERMS + 4, row]
+        unit, heavier = max(strike, call_strike), max(put_weight, call_weight)
+        key[A], key[B], key[C] = strike / call_strike, put_weight / heavier, call_weight / heavier
         amount = unit * heavier
         key[TOLERANCE] /= min(max(heavier, 1.0), 100.0)
     elif job.kind == POWER:
@@ -157,11 +151,8 @@ def _add_leg(problem: Problem, direction: float, kink: float, start: float, a: t
     problem.legs += 1
     if math.isfinite(start):
         if problem.sides < leg:  # it goes before the leg that has no boundary
-            problem.direction[1], problem.kink[1], problem.start[1] = (
-                problem.direction[0],
-                problem.kink[0],
-                problem.start[0],
-            )
+            problem.direction[1] = problem.direction[0]
+            problem.kink[1], problem.start[1] = problem.kink[0], problem.start[0]
             for k in range(3):
                 problem.coefficient[1, k] = problem.coefficient[0, k]
             leg = 0

@@ -2,7 +2,7 @@
 
 import math
 
-import numpy as np
+from numba import int64
 
 from pricer.batch import SPOT, TERMS
 from pricer.engines.collocation.capped import capped_european, capped_value
@@ -71,7 +71,7 @@ def value_rows(
         unit, amount = read_key(job, numbers, row, work.key)
         if unit and not same_key(work.key, work.base.problem.key):
             ready = prepare(work, schemes, curve)
-            ready = ready and (job.greeks < 2 or prepare_bumps(work, schemes, curve, np.int64(job.greeks) - 1))
+            ready = ready and (job.greeks < 2 or prepare_bumps(work, schemes, curve, int64(job.greeks) - 1))
         if unit and ready:
             _value_row(work, job, curve, numbers, row, unit, amount, results)
         unsolved += math.isnan(results[PRICE, row])
@@ -106,7 +106,7 @@ def _value_row(
         if job.kind == CAPPED:
             european = capped_european(surface, curve, x)
         else:
-            european = holding_value(surface, curve, x, np.int64(0))[0]
+            european = holding_value(surface, curve, x, int64(0))[0]
         floor = -math.inf if job.kind == POWER else 0.0
         results[EUROPEAN, row] = min(max(amount * european, floor), results[PRICE, row])
     if job.greeks:

@@ -65,9 +65,8 @@ def _fill(scheme: Scheme, nodes: int, blocks: int, crowding: float) -> None:
     root, weight = leggauss(blocks * WIDTH - 1)
     root, weight = (root + 1) / 2, weight / 2
     if crowding:
-        root, weight = np.array([np.sinh(crowding * root), crowding * np.cosh(crowding * root) * weight]) / np.sinh(
-            crowding
-        )
+        weight *= crowding * np.cosh(crowding * root) / np.sinh(crowding)
+        root = np.sinh(crowding * root) / np.sinh(crowding)
     gap = np.outer(position, np.append(1.0, root**2))
     points = (position[:, None] - gap).ravel()
     interpolation = (chebvander(2 * points - 1, nodes - 1) * points[:, None]) @ to_chebyshev

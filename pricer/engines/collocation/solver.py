@@ -4,24 +4,14 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba import int64
 
 from pricer.engines.collocation.capped import prepare_cap
 from pricer.engines.collocation.newton import NEWTON, follow, lay_mesh, linearise
-from pricer.engines.collocation.problem import (
-    CAPPED,
-    KEY_SIZE,
-    KIND,
-    SIGMA,
-    R,
-    pose,
-)
+from pricer.engines.collocation.problem import CAPPED, KEY_SIZE, KIND, SIGMA, R, pose
 from pricer.engines.collocation.resolution import set_clock, set_spacing, solve
 from pricer.engines.collocation.schemes import MAX_NODES, Scheme
-from pricer.engines.collocation.surface import (
-    SURFACE,
-    Surface,
-    fit,
-)
+from pricer.engines.collocation.surface import SURFACE, Surface, fit
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.linear import factorise
 from pricer.types import Floats
@@ -44,11 +34,7 @@ WORKSPACE = np.dtype(
         ("error", "f8"),
         ("solves", "i8"),  # boundaries ever solved, rather than recalled
         ("cache", _SOLVED, CACHE_SETS * CACHE_WAYS),
-        (
-            "fingerprints",
-            "i8",
-            CACHE_SETS * CACHE_WAYS,
-        ),  # kept apart, so that a miss reads little memory
+        ("fingerprints", "i8", CACHE_SETS * CACHE_WAYS),  # kept apart, so that a miss reads little memory
         ("stored", "i8", CACHE_SETS),
     ]
 )
@@ -63,7 +49,7 @@ def fingerprint(key: Floats) -> int:
     for index in range(KEY_SIZE):
         mixed = (mixed ^ np.float64(key[index]).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)
-    return np.int64(mixed >> np.uint64(1))  # type: ignore[return-value]
+    return int64(mixed >> np.uint64(1))
 
 
 @bare_kernel
@@ -84,7 +70,7 @@ def copy(source: Floats, target: Floats, size: int) -> None:
 def prepare(work: Workspace, schemes: Scheme, curve: Floats) -> bool:
     """Make `work.base` ready to value the problem of `work.key`. False if that is a job for another engine."""
     surface, problem = work.base, work.base.problem
-    copy(work.key, problem.key, np.int64(KEY_SIZE))
+    copy(work.key, problem.key, int64(KEY_SIZE))
     if not pose(problem):
         return False
     set_clock(surface)
@@ -117,7 +103,7 @@ def _recall_or_solve(work: Workspace, schemes: Scheme, curve: Floats) -> None:
     solved, work.fingerprints[slot] = work.cache[slot], mark
     work.stored[bucket] += 1
     work.solves += 1
-    copy(work.key, solved.key, np.int64(KEY_SIZE))
+    copy(work.key, solved.key, int64(KEY_SIZE))
     solved.level, solved.error = work.level, work.error
     for side in range(surface.problem.sides):
         copy(surface.distance[side], solved.distance[side * MAX_NODES :], schemes[work.level].nodes)
@@ -154,6 +140,6 @@ def prepare_bumps(work: Workspace, schemes: Scheme, curve: Floats, count: int) -
 
 @bare_kernel
 def _pose_bumped(base: Surface, bumped: Surface, entry: int, bump: float) -> bool:
-    copy(base.problem.key, bumped.problem.key, np.int64(KEY_SIZE))
+    copy(base.problem.key, bumped.problem.key, int64(KEY_SIZE))
     bumped.problem.key[entry] += bump
     return pose(bumped.problem) and bumped.problem.sides == base.problem.sides

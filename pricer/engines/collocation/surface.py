@@ -41,11 +41,10 @@ SURFACE = np.dtype(
         ("position", "f8"),  # the top of the ladder
         ("time_left", "f8"),
         ("rungs", "i8"),  # blocks laid so far
-        ("steps", "i8"),  # Newton steps ever taken, for tests and benchmarks
         ("cap_horizon", "f8"),
         ("cap_loss_now", "f8"),
         ("cap_rungs", "i8"),
-        ("padding", "f8", 3),
+        ("padding", "f8", 4),
     ]
 )
 
