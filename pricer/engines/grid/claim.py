@@ -10,6 +10,7 @@ from pricer.checks import MAX_AMOUNT
 from pricer.contracts import Barrier, Cancellable, Payoff, Power, Quadratic
 from pricer.curves import RebateCurve, UserFunction
 from pricer.engines.grid.search import find_corners, sign_changes
+from pricer.errors import InputError
 from pricer.types import Floats, Mask
 
 _LARGEST_LOG_SPOT = math.log(MAX_AMOUNT)
@@ -31,6 +32,8 @@ class Claim:
 
     @classmethod
     def of(cls, contract: Any, american: bool) -> "Claim":
+        if isinstance(contract, Power) and not contract.coefficient:  # a constant, also at a spot of zero
+            contract = replace(contract, power=0.0)
         claim = cls(contract, american, tuple(sorted({float(kink) for kink in contract.kinks if 0 < kink < math.inf})))
         if isinstance(contract, Power | Quadratic):
             power = contract.power if isinstance(contract, Power) else 2.0
@@ -54,6 +57,13 @@ class Claim:
     @property
     def may_be_negative(self) -> bool:
         return isinstance(self.contract, Power | Payoff)
+
+    @property
+    def is_infinite_at_zero(self) -> bool:
+        try:
+            return self.powers[0] < 0 and not np.isfinite(self.payoff(np.zeros(1))).all()
+        except InputError:  # as a user's function reports it
+            return True
 
     @property
     def barrier(self) -> Barrier | None:

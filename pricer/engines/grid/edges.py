@@ -93,7 +93,8 @@ def _problem(claim: Claim, market: Market, probes: Floats, edges: list[float]) -
 
 
 def _refine(claim: Claim, market: Market, cash: float, probes: Floats, tolerance: float) -> Regions:
-    resolution, before, edges = _FIRST_RESOLUTION, None, []
+    resolution, before = _FIRST_RESOLUTION, None
+    edges: list[float] = []
     while True:
         today = _problem(claim, market, probes, edges).solve(resolution)
         if cash:
@@ -134,7 +135,8 @@ def _read(claim: Claim, market: Market, profile: Profile, probes: Floats) -> Reg
         amounts, gains = obstacle(knots), side * gain.waiting_gain(obstacle, claim, market, knots)
         touches = np.abs(profile.values - amounts) <= TIE * np.abs(amounts)
         stopped = profile.stops == side
-        held = (stopped | (touches & (gains == 0))) & _worth_taking(claim, side, amounts)
+        is_free = (side == WRITER) & (amounts == 0)  # nothing beats cancelling at no cost
+        held = (stopped | is_free | (touches & (gains == 0))) & _worth_taking(claim, side, amounts)
         held[[0, -1]] = touches[[0, -1]] & held[[1, -2]]
         reason = stopped & (gains < 0) & (knots >= probes[0]) & (knots <= probes[-1])
         found = [(knots[first], knots[last]) for first, last in runs(held) if reason[first : last + 1].any()]

@@ -21,6 +21,9 @@ CELL = 0.1  # as a share of the local length
 _CORE_WIDENING = 0.4
 _CORNER_WIDENING = 1.5
 _CORNER_LENGTH = 0.1
+_CLIFF_LENGTH = 0.01  # corner lengths
+_LONG_TRACK = 4.0  # widths of the corner that travels it
+_TRACK_LENGTH = 0.1  # of the track
 _EDGE_LENGTH, _EDGE_WIDENING = 2e-3, 1.0
 _PASTING_LENGTHS = 2.5  # corner lengths
 _SHORTEST = 1e-8
@@ -47,12 +50,19 @@ class Plan(NamedTuple):
     steps: float
     order: int
     corner_length: float
+    has_cliffs: bool = False
 
     def around(self, edges: Floats) -> "Plan":
         """With finer cells where a free boundary ends up. One that lingers makes the same error step after step, and
         that error changes so erratically with the mesh that two grids could agree by chance."""
         zones = [(x, x, _PASTING_LENGTHS * self.corner_length, _EDGE_WIDENING) for x in np.log(edges).tolist()]
         return self._replace(zones=np.concatenate([self.zones, zones])) if zones else self
+
+    def over(self, cliffs: Floats) -> "Plan":
+        """With far finer cells and first steps at the cliffs from which the stage starts."""
+        finest = max(_CLIFF_LENGTH * self.corner_length, _SHORTEST)
+        zones = [(x, x, finest, _CORNER_WIDENING) for x in np.log(cliffs).tolist()]
+        return self._replace(zones=np.concatenate([self.zones, zones]), has_cliffs=True) if zones else self
 
 
 class Layout(NamedTuple):
@@ -90,7 +100,7 @@ def lay_out(plan: Plan, years: float, resolution: float) -> Layout:
     spots, indices = place_nodes(plan.anchors, plan.zones, CELL / resolution, math.ceil(2 * resolution))
     corners = np.zeros(len(spots), bool)
     corners[indices] = plan.is_level
-    times = years * graded(math.ceil(resolution * plan.steps))
+    times = years * graded(math.ceil(resolution * plan.steps), plan.has_cliffs)
     return Layout(spots, times, indices[1:-1], corners, 0, len(spots) - 1, resolution, plan.order)
 
 
@@ -169,4 +179,17 @@ def _zones(
         zones.append((stage.core[0] - spread, stage.core[1] + spread, max(spread, length), _CORE_WIDENING))
         landing = max(market.jump_vol, sharp / 10)
         zones += [(x - market.jump_mean, x - market.jump_mean, landing, _CORNER_WIDENING) for x in logs[1:-1]]
+        zones += _tracks(market, stage, marks)
     return np.array(zones)
+
+
+def _tracks(market: Market, stage: cone.Stage, marks: list[Mark]) -> list[tuple[float, float, float, float]]:
+    """Zones along which the drift carries corners that have no time to round off. With jumps the mesh cannot follow."""
+    years = stage.end - stage.begin
+    travel, zones = cone.drift(market) * years, []
+    for spot, variance in marks:
+        width, x = math.sqrt(variance + market.vol**2 * years), math.log(spot)
+        if abs(travel) > _LONG_TRACK * width:
+            low, high = sorted((x, x - travel))
+            zones.append((low, high, max(width, _TRACK_LENGTH * abs(travel)), _CORNER_WIDENING))
+    return zones

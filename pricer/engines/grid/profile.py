@@ -1,7 +1,7 @@
 """The value at one date, as a function of the spot."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,11 +15,14 @@ from pricer.numerics.jit import kernel
 from pricer.types import Floats, Ints, Mask
 
 _ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magnify rounding
+_RIPPLED = np.array([1, 2, 3, 5, 6, 8, 10])  # counted from an edge; the knots that remain close up gradually
 
 
-class Profile(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Profile:
     """Values at `knots`, smooth between `breaks`. Knots are the live nodes, except that the last of a stopping
-    region has moved onto the free boundary: those are the `edges`. `source` is the jump integral. Beyond the knots, the value is a line in S^power."""
+    region has moved onto the free boundary: those are the `edges`. `source` is the jump integral. Beyond the knots,
+    the value is a line in S^power."""
 
     knots: Floats
     values: Floats
@@ -60,11 +63,21 @@ class Profile(NamedTuple):
 
     def slopes(self, spots: Floats, market: Market) -> tuple[Floats, Floats, Floats]:
         """S·delta, S²·gamma, and theta from the pricing equation."""
-        value, slope, bend = interpolate(self.knots, self.values, self.breaks, spots)
+        kept = self._steady_knots()
+        value, slope, bend = interpolate(self.knots[kept], self.values[kept], self.breaks[kept], spots)
         diffusion = market.vol**2 / 2
         theta = (market.rate + market.jump_rate) * value - (cone.drift(market) + diffusion) * slope - diffusion * bend
         theta -= interpolate(self.knots, self.source, self.breaks, spots)[0]
         return slope, bend, np.where(self.stopped(spots) == NOBODY, theta, 0.0)
+
+    def _steady_knots(self) -> Mask:
+        """A free boundary leaves a ripple on the nodes that it has just passed, which gamma would magnify."""
+        kept = np.ones(len(self.knots), bool)
+        for edge in self.knots.searchsorted(self.edges).tolist():
+            way = 1 if self.stops[edge + 1] == NOBODY else -1
+            if not self.breaks[edge + way :: way][: 2 * _RIPPLED[-1]].any():
+                kept[edge + way * _RIPPLED] = False
+        return kept
 
 
 @kernel

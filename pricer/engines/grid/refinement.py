@@ -23,7 +23,8 @@ MAX_WORK = WORK_LIMIT / 2  # the work of the next grid is only known roughly
 # From this much work on, each spot is judged by its own neighbourhood and not by the whole tile.
 _AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
-_HARD_CASE_MARGIN = 3.0  # a case that needs ample work may converge more slowly still
+_MARGIN = 2.0  # on an estimate: of 2,500 random tiles, 15 missed the tolerance without it and 4 with it
+_HARD_CASE_MARGIN = 1.5  # a case that needs ample work may converge more slowly still
 _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
 
@@ -72,31 +73,34 @@ class Solution:
         changes = np.abs(values - self.profile(probes)) / np.maximum(np.abs(values), problem.scale)
         low, high = probes.searchsorted([math.exp(self.tile.low), math.exp(self.tile.high)])
         change = float(changes[max(low - 1, 0) : high + 1].max())
-        factor = _error_per_change(self.change / change if change else math.nan)
+        factor = _MARGIN * _error_per_change(self.change / change if change else math.nan)
         found = (profile, probes, factor * changes, change, factor * change)
         return Solution(problem, self.tile, self.tolerance, self.plans, resolution, work, *found)
 
     def relative_error(self, spots: Floats) -> Floats:
+        """The tile's worst if that is good enough, or else the worst near each spot."""
+        if self.worst <= self.tolerance:
+            return np.full(len(spots), self.worst)
         nearby = self.probes.searchsorted(spots)[:, None] + np.arange(-_NEIGHBOURS, _NEIGHBOURS)
-        return self.errors.take(nearby, mode="clip").max(axis=1)
+        return _HARD_CASE_MARGIN * self.errors.take(nearby, mode="clip").max(axis=1)
 
     def settles(self, spots: Floats) -> Mask:
         """Which spots need no finer grid. As a rule it is all or none, so that prices are smooth in the spot."""
         if self.worst <= self.tolerance or self.work < _AMPLE_WORK[self.tolerance]:
             return np.full(len(spots), self.worst <= self.tolerance)
         is_usual = in_desk_range(self.problem.claim.contract, self.problem.market)
-        return _HARD_CASE_MARGIN * self.relative_error(spots) <= (self.tolerance if is_usual else OUTSIDE_DESK_RANGE)
+        return self.relative_error(spots) <= (self.tolerance if is_usual else OUTSIDE_DESK_RANGE)
 
 
 def _error_per_change(shrinkage: float) -> float:
     """The error left in a grid, per unit of its change from the one before, given how much that change has shrunk.
 
-    The scheme's order lies between three and four, and is taken as two for a margin. A change that shrinks more slowly
+    The scheme's order lies between three and four, and is taken as two. A change that shrinks more slowly
     shows first order, as when a stopping region has just closed. One that shrinks far faster was small by chance.
     """
     if shrinkage < RATIO**2.4:
         return 1 / (RATIO - 1)
-    return (shrinkage / RATIO**4.5 if shrinkage > RATIO**4.5 else 1.0) / (RATIO**2 - 1)
+    return (shrinkage / RATIO**6 if shrinkage > RATIO**6 else 1.0) / (RATIO**2 - 1)
 
 
 def in_desk_range(contract: Any, market: Market) -> bool:
@@ -136,7 +140,7 @@ def _pose(claim: Claim, market: Market, tile: cone.Tile) -> Problem:
             claim = claim.explored(*_span(stages))
             stages = cone.stages(claim, market, tile, dates)
     cash = dict(market.dividends)
-    if claim.powers[0] < 0 and any(math.exp(stage.domain[0]) <= cash.get(stage.end, -1.0) for stage in stages):
+    if any(math.exp(stage.domain[0]) <= cash.get(stage.end, -1.0) for stage in stages) and claim.is_infinite_at_zero:
         raise InputError("dividends", "can take the spot to zero, where this payoff is infinite")
     if claim.american and any(stage.velocity for stage in stages):
         # Stopping begins about where the gain from waiting changes sign, and only a mesh at rest can time that.

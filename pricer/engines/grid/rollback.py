@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricer.contracts import Barrier, Payoff
 from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.layout import NUDGE, Layout, Mark, Plan, lay_out, plan_stage, with_landing
@@ -26,6 +27,9 @@ WORK_LIMIT = 2e8  # nodes times steps, of one solve: some seconds
 _COSTLY = 5  # what a step counts for if it has jumps, or obstacles that move
 _SCOUTING = 0.6  # the resolution at which crossings are looked for
 _LONGEST_TRAVEL = 20.0  # in log-spot; a mark carried further has left every mesh
+_AROUND_CLIFF = np.array([-4.0, -1.0, 1.0, 4.0])
+_CLIFF_SHARE = 0.4  # of the change between the outer two of these, that falls between the inner two; on a line, 0.25
+_LEAST_CLIFF = 1e-5  # of the scale
 
 
 class State(NamedTuple):
@@ -67,7 +71,8 @@ class Problem:
             if plans is None:
                 marks = _shifted(marks, cash[stage.end]) if stage.end in cash else marks
                 marks += self._crossings(state, stage, marks, stage.end in cash)
-                made.append(plan_stage(claim, self.market, stage, self.length, marks))
+                plan = plan_stage(claim, self.market, stage, self.length, marks)
+                made.append(plan.over(self._cliffs(state, plan)))
             layout = lay_out((plans or made)[index], stage.end - stage.begin, resolution)
             layout = with_landing(layout, claim, self.market) if has_jumps else layout
             work += len(layout.spots) * len(layout.times) * (_COSTLY if has_jumps or stage.velocity else 1)
@@ -90,7 +95,7 @@ class Problem:
     def _watching(self, alive: Curve, plain: Curve | None, date: float) -> State:
         """The state in which a spot at or past the barrier gets the plain option, or else the rebate of `date`."""
         claim = self.claim
-        rebate = claim.rebate(claim.contract.expiry - date) if plain is None else None
+        rebate = claim.rebate(claim.contract.expiry - date)
 
         def value(spots: Floats) -> Floats:
             paid = rebate if plain is None else claim.clip(plain(spots), spots)
@@ -111,8 +116,8 @@ class Problem:
         claim = self.claim
         leg = Leg(claim, self.market, stage, layout, stoppable=not claim.knocks_in)
         if not claim.is_watched(stage.begin):
-            profile, _ = leg.solve(state.value, self.scale)
-            return profile, State(profile, None), profile.edges
+            whole, _ = leg.solve(state.value, self.scale)
+            return whole, State(whole, None), whole.edges
         alive, has_jumps = self._alive(stage, layout), self.market.jump_rate > 0
         profile = plain = delivered = None
         if state.plain is not None:
@@ -152,6 +157,22 @@ class Problem:
             ).tolist()
         known = [mark.spot for mark in marks if not mark.variance]
         return [Mark(spot) for spot in found if all(abs(spot / other - 1) > 4 * NUDGE for other in known)]
+
+    def _cliffs(self, state: State, plan: Plan) -> Floats:
+        """The anchors at which a stage starts from a step, or from a slope that is as good as one.
+
+        The first time steps overshoot there. That evens out, unless an obstacle clips it or jumps carry it off.
+        """
+        claim, anchors, has_jumps = self.claim, plan.anchors, self.market.jump_rate > 0
+        has_obstacle = claim.american and not claim.knocks_in
+        if not (isinstance(claim.contract, Barrier | Payoff) and (has_obstacle or has_jumps)):
+            return np.empty(0)
+        spots = np.outer(np.exp(_AROUND_CLIFF * (NUDGE if claim.barrier else plan.corner_length)), anchors).ravel()
+        values = claim.clip(state.value(spots), spots) if has_obstacle else state.value(spots)
+        far_below, below, above, far_above = values.reshape(len(_AROUND_CLIFF), -1)
+        least = np.maximum(_CLIFF_SHARE * np.abs(far_above - far_below), _LEAST_CLIFF * self.scale)
+        matters = has_jumps or claim.may_be_negative or claim.payoff(anchors) > 0
+        return anchors[(np.abs(above - below) > least) & matters]
 
     def _aged(self, marks: list[Mark], stage: cone.Stage, profile: Profile | None) -> list[Mark]:
         """The marks at the beginning of a stage: old ones rounded off, and corners where the value is held."""

@@ -37,7 +37,7 @@ def sign_changes(function: Curve, points: Floats, noise: float, passes: int = 2)
         part = ((found > 0) != (at_left > 0)[:, None]).argmax(axis=1)
         left, right = trials[rows, part - 1], trials[rows, part]
         at_left, at_right = found[rows, part - 1], found[rows, part]
-    return left + (right - left) * at_left / (at_left - at_right)
+    return np.asarray(left + (right - left) * at_left / (at_left - at_right), float)
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:

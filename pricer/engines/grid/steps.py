@@ -19,12 +19,15 @@ _STEPS_PER_EFOLD = 20.0  # of discounting or growth
 _LONGEST_DECAY = 10.0  # e-folds, after which nothing is left to resolve
 _STEPS_PER_JUMP = 5.0  # keeps the extrapolated jump integral stable
 
-# Order four amplifies a travelling wave unless diffusion damps it, which takes steps below about 2.5·(vol/drift)², or
-# unless it travels under 0.6 of a cell a step. Order two never does.
+# Order four amplifies a travelling wave by up to a fifth a step, unless diffusion damps it, which takes steps below
+# about 2.5·(vol/drift)². Order three does so by under a twentieth, and only in the finest cells; order two never.
 _DAMPED_STEP = 2.5
-_STABLE_STEPS_PER_LENGTH = 28.0
+_THIRD_ORDER_STEPS_PER_LENGTH = 28.0  # so that a wave travels under 0.6 of an ordinary cell a step
 _MOST_DAMPED_STEPS = 3000
 _SECOND_ORDER_STEPS = 3.0  # for each one of order four
+
+_RAMPED = 10  # steps that a ramp replaces; the next grows by the same fifth as its own
+_RAMP = 1.2 ** np.arange(-70.0, 0.0)
 
 
 def time_steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -> tuple[float, int]:
@@ -39,7 +42,8 @@ def time_steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -
     steps = math.hypot(steps, _STEPS_PER_LENGTH * lengths, _STEPS_PER_EFOLD * _efolds(claim, market, years))
     damped = years * drift**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else math.inf
     if not market.jump_rate:
-        return max(steps, min(damped, _STABLE_STEPS_PER_LENGTH * lengths)), 4
+        most = max(steps, _THIRD_ORDER_STEPS_PER_LENGTH * lengths)
+        return (max(steps, damped), 4) if damped <= most else (most, 3)
     # Jumps carry a wave back to where it grew, so here only diffusion will do.
     steps = max(steps, _STEPS_PER_JUMP * market.jump_rate * years)
     return (max(steps, damped), 4) if damped <= max(steps, _MOST_DAMPED_STEPS) else (_SECOND_ORDER_STEPS * steps, 2)
@@ -57,7 +61,13 @@ def _efolds(claim: Claim, market: Market, years: float) -> float:
 
 
 @lru_cache(256)
-def graded(count: int) -> Floats:
-    """Times from 0 to 1. Steps start small, as the value has corners there and a free boundary moves like √τ."""
-    share = np.arange(count + 1) / count
-    return 2 * share**2 / (1 + share)
+def graded(count: int, ramps: bool) -> Floats:
+    """Times from 0 to 1. Steps start small, as the value has corners there and a free boundary moves like √τ.
+
+    With `ramps` the first few are replaced by a geometric series, which follows a cliff from a far smaller scale.
+    """
+    share = np.linspace(0, 1, max(count, ramps * 2 * _RAMPED) + 1)
+    times = 2 * share**2 / (1 + share)
+    if not ramps:
+        return times
+    return np.concatenate([[0.0], times[_RAMPED] * _RAMP, times[_RAMPED:]])

@@ -23,7 +23,8 @@ _SMOOTH = 3.0  # tolerances by which a parabola may miss, for the quartic throug
 def regions_by_time(contract: Any, market: Market, times: Floats, tolerance: float) -> list[Regions]:
     solve = cache(lambda time_left: regions_at(contract, market, time_left, tolerance))
     dates = cone.event_dates(Claim.of(contract, american=True), market)
-    distinct, found = np.unique(times), {}
+    distinct = np.unique(times)
+    found: dict[float, Regions] = {}
     for start, end in pairwise(contract.expiry - np.array(dates[::-1])):
         inside = distinct[(distinct > start + 2 * SAME_TIME) & (distinct < end - 2 * SAME_TIME)]
         if len(inside) > _FEW:

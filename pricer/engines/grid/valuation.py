@@ -21,7 +21,8 @@ _CACHED_TILES = 64
 _INSTANT = 1e-14  # of the life
 _BUMP = 2e-3  # of the change that moves the spot by one deviation
 _ROUNDING = 1e-13  # of the price or the scale
-_LEAST_ERROR = 0.1  # of the tolerance: what two grids share, such as the mesh's ends, is not seen in their difference
+_TRACES = 1e-150  # what the march adds against subnormal numbers stays far below this
+_LEAST_ERROR = 0.5  # of the tolerance: an error that two grids share is not seen in their difference
 
 _first_solution = lru_cache(_CACHED_TILES)(Solution.first)
 
@@ -69,7 +70,7 @@ def _read(solution: Solution, spots: Floats, request: Request) -> Floats:
 
 
 def _price(claim: Claim, profile: Profile, spots: Floats) -> Floats:
-    price = profile(spots)
+    price = _denoised(profile(spots), _TRACES)
     if claim.american and not claim.knocks_in:
         stopped = profile.stopped(spots)
         # Pushed out to infinity, a stopped spot's value is clipped to exactly what is paid there.
@@ -98,7 +99,7 @@ def _sensitivity(solution: Solution, name: str, spots: Floats, price: Floats) ->
     return _denoised(change, _ROUNDING * np.maximum(np.abs(price), problem.scale)) / (2 * step) + 0.0
 
 
-def _denoised(values: Floats, noise: Floats) -> Floats:
+def _denoised(values: Floats, noise: Floats | float) -> Floats:
     return np.where(np.abs(values) <= noise, 0.0, values)
 
 
