@@ -14,7 +14,8 @@ import pricer as pr
 from pricer.contracts import Contract
 
 STRIKE = 100.0
-CONTRACTS = 60
+CONTRACTS = 100
+WARM_UPS = 5  # untimed prices that load the kernels
 WORKS = (
     "knock-out on the grid",
     "knock-in",
@@ -32,7 +33,8 @@ def measure() -> list[tuple[str, float, float, float]]:
     rng = np.random.default_rng(2017)
     rows = []
     for work in WORKS:
-        pr.price(*_draw(rng, work))  # loads the kernels
+        for _ in range(WARM_UPS):
+            pr.price(*_draw(rng, work))
         ours = theirs = error = 0.0
         for _ in range(CONTRACTS):
             contract, market = _draw(rng, work)
@@ -57,6 +59,8 @@ def _draw(rng: np.random.Generator, work: str) -> Case:
     terms: dict = {}
     if work == "knock-out on the grid":
         contract = pr.Barrier("call" if way == "up" else "put", f"{way}-out", STRIKE, barrier, expiry)
+        # With the carry the other way round the holder often waits for the barrier, and a formula gives the price.
+        rate, div_yield = sorted((rate, div_yield), reverse=way == "down")
     elif work == "knock-in":
         contract = pr.Barrier(side, f"{way}-in", STRIKE, barrier, expiry)
     elif work == "barrier with a window":
@@ -65,7 +69,11 @@ def _draw(rng: np.random.Generator, work: str) -> Case:
     elif work == "cancellable":
         contract = pr.Cancellable(side, STRIKE, expiry, rng.uniform(1, 8))
     elif work == "Merton jumps":
-        terms = {"jump_rate": rng.uniform(0.1, 3), "jump_mean": rng.uniform(-0.3, 0.1), "jump_vol": rng.uniform(0.1, 0.4)}
+        terms = {
+            "jump_rate": rng.uniform(0.1, 3),
+            "jump_mean": rng.uniform(-0.3, 0.1),
+            "jump_vol": rng.uniform(0.1, 0.4),
+        }
     else:
         count = 2 if work == "two cash dividends" else 4
         dates = expiry * (np.arange(count) + rng.uniform(0.1, 0.9)) / count
@@ -76,7 +84,8 @@ def _draw(rng: np.random.Generator, work: str) -> Case:
 def _quantlib_put(expiry: float, market: pr.Market) -> ql.VanillaOption:
     today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
     rate, div_yield = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, level, day_count)) for level in (market.rate, market.div_yield)
+        ql.YieldTermStructureHandle(ql.FlatForward(today, level, day_count))
+        for level in (market.rate, market.div_yield)
     )
     vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), market.vol, day_count))
     process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(market.spot)), div_yield, rate, vol)

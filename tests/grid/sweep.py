@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ import pricer as pr
 from pricer.engines import collocation, european
 from pricer.engines.grid.refinement import in_desk_range
 from pricer.intake import admit
-from pricer.results import PRICE, Request
+from pricer.results import GREEKS, PRICE, Request
 from tests.grid import cases
 
 
@@ -36,6 +37,7 @@ def breaches(contract, market):
     if isinstance(contract, pr.Cancellable) or (isinstance(contract, pr.Barrier) and not _pays_rebate(contract)):
         plain = cases.solve(pr.Vanilla(contract.option_type, contract.strike, contract.expiry), market).price
         found["vanilla"] = np.fmax(price - plain, 0)
+    found["high accuracy"] = np.nan_to_num(price - cases.solve(contract, market, high=True).price)
     if (other := _by_collocation(contract, market)) is not None:
         found["collocation"] = np.nan_to_num(price - other)
     if (mirrored := mirror(contract, market)) is not None:
@@ -56,14 +58,19 @@ def mirror(contract, market):
         if _pays_rebate(contract):
             return None
         way = "down" if contract.is_up else "up"
-        terms |= {"barrier": strike**2 / contract.barrier, "barrier_type": f"{way}-{contract.barrier_type.split('-')[1]}"}
+        terms |= {
+            "barrier": strike**2 / contract.barrier,
+            "barrier_type": f"{way}-{contract.barrier_type.split('-')[1]}",
+        }
     if isinstance(contract, pr.Cancellable):
         terms |= {"penalty": contract.penalty_shares * strike, "penalty_shares": contract.penalty / strike}
     jump_rate = market.jump_rate * np.exp(market.jump_mean + market.jump_vol**2 / 2)
     jumps = (jump_rate, -market.jump_mean - market.jump_vol**2, market.jump_vol)
     if jumps[0] > 100 or jumps[1] < -3:
         return None
-    return replace(contract, **terms), pr.Market(strike**2 / market.spot, market.div_yield, market.vol, market.rate, (), *jumps)
+    return replace(contract, **terms), pr.Market(
+        strike**2 / market.spot, market.div_yield, market.vol, market.rate, (), *jumps
+    )
 
 
 def _pays_rebate(barrier):
@@ -75,22 +82,41 @@ def _by_collocation(contract, market):
     return results[PRICE] if unsolved < len(market.spot) else None
 
 
-def main(first, last):
-    worst, refused, slowest = {}, 0, 0.0
-    for seed in range(first, last):
-        started = time.process_time()
+def _judge(seed, contract, market):
+    """One case in five also has its Greeks taken, and one in seven its boundary."""
+    found = breaches(contract, market)
+    if seed % 5 == 0:
+        greeks = cases.solve(contract, market, *GREEKS)
+        found["greeks not finite"] = 0.0 if np.isfinite([getattr(greeks, name) for name in GREEKS]).all() else np.inf
+    if seed % 7 == 0:
         try:
-            found = breaches(*case(seed))
-        except pr.ConvergenceError as error:
-            print(f"seed {seed}: refused: {error}", flush=True)
-            found, refused = {}, refused + 1
-        slowest = max(slowest, time.process_time() - started)
+            cases.edges(contract, market, [contract.expiry])
+        except pr.PricerError as error:
+            print(f"seed {seed}: boundary refused: {error}", flush=True)
+    return found
+
+
+def main(first, last):
+    worst, counts, slowest = defaultdict(Counter), defaultdict(Counter), Counter()
+    for seed in range(first, last):
+        started, (contract, market) = time.process_time(), case(seed)
+        zone = "inside" if in_desk_range(contract, market) else "outside"
+        counts[zone]["cases"] += 1
+        try:
+            found = _judge(seed, contract, market)
+        except pr.PricerError as error:
+            print(f"seed {seed}: refused {zone} the desk range: {error}", flush=True)
+            found = {}
+            counts[zone]["refused"] += 1
+        slowest[seed] = time.process_time() - started
         for name, size in found.items():
-            worst[name] = max(worst.get(name, 0.0), size)
+            worst[zone][name] = max(worst[zone][name], size)
             if not size <= 1:
-                print(f"seed {seed}: {name} is off by {size:.3g} tolerances", flush=True)
-    print(f"{last - first} cases, {refused} refused, slowest {slowest:.1f} s. Worst, in tolerances:")
-    print(", ".join(f"{name} {size:.2g}" for name, size in worst.items()))
+                print(f"seed {seed}: {name} is off by {size:.3g} tolerances, {zone} the desk range", flush=True)
+    for zone, count in counts.items():
+        print(f"{count['cases']} cases {zone} the desk range, {count['refused']} refused. Worst, in tolerances:")
+        print("   ", ", ".join(f"{name} {size:.2g}" for name, size in worst[zone].most_common()))
+    print("Slowest:", ", ".join(f"seed {seed} {seconds:.1f} s" for seed, seconds in slowest.most_common(5)))
 
 
 if __name__ == "__main__":
