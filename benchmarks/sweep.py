@@ -1,17 +1,19 @@
 """A long seeded search for faults in collocation, up to the input limits: python -m benchmarks.sweep [cases]
 
-Each case is checked against high accuracy and against no-arbitrage bounds. Of those that collocation hands on, a
-sample goes through the other engines. The grid has a sweep of its own, in tests/grid/sweep.py.
+Each case is checked against high accuracy and against no-arbitrage bounds, and a sample against the grid, which shares
+none of its errors. Of those that collocation hands on, a sample goes through the other engines.
+The grid has a sweep of its own, in tests/grid/sweep.py.
 """
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 import pricer as pr
 from pricer.batch import Batch
-from pricer.engines import collocation, european, route
+from pricer.engines import collocation, european, grid, route
 from pricer.intake import admit
 from pricer.methods import choose
 from pricer.results import GREEKS, PRICE, Request
@@ -19,7 +21,7 @@ from pricer.types import Floats
 
 KINDS = ("put", "call", "up-out", "down-out", "capped put", "capped call", "strangle", "power", "quadratic")
 TOLERANCES = {"desk": 1e-7, "limits": 1e-5}
-HANDED_ON = 30  # of each kind and range
+HANDED_ON, ON_THE_GRID = 30, 200  # of each kind and range
 
 
 def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[pr.Contract, pr.Market]:
@@ -45,14 +47,16 @@ def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[
     side, contract = "call" if kind in ("call", "down-out", "capped call") else "put", None
     outward = 1 if side == "put" else -1
     if kind in ("up-out", "down-out"):
-        barrier = strike * np.exp(outward * spread(0.01, 1))
+        barrier = strike * np.exp(outward * spread(0.01, 3))
         spot = np.where(outward * (barrier - spot) > 0, spot, barrier * np.exp(-outward * spread(1e-4, 0.1)))
-        rebate, slope = (strike * either(0.0, even(0, 0.1)) for _ in range(2))
+        rebate, slope = (strike * either(0.0, even(0, 0.1), spread(1e-3, 2)) for _ in range(2))
         contract = pr.Barrier(side, kind, strike, barrier, life, rebate, slope / np.maximum(life, 1))
-    sign, power = either(-1.0, 1.0), either(even(-2, 3), even(0.2, 2))
+    sign, power = either(-1.0, 1.0), either(even(-6, 6), even(0.2, 2))
+    strikes = (strike * either(1.0, even(0.8, 1.25), spread(0.3, 3)) for _ in range(2))
+    weights = (either(1.0, spread(0.05, 20)) for _ in range(2))
     contract = contract or {
-        "capped": pr.Capped(side, strike, strike * np.exp(-outward * spread(0.02, 1)), life),
-        "strangle": pr.Strangle(strike * even(0.7, 1.15), strike * even(0.85, 1.3), life, even(0.3, 2), even(0.3, 2)),
+        "capped": pr.Capped(side, strike, strike * np.exp(-outward * spread(0.002, 3)), life),
+        "strangle": pr.Strangle(*strikes, life, *weights),
         "power": pr.Power(sign * strike ** (1 - power), power, sign * strike * either(-1.0, -1.0, 1.0), life),
         "quadratic": pr.Quadratic(strike, life),
     }.get(kind.split()[0], pr.Vanilla(side, strike, life))
@@ -66,6 +70,16 @@ def _by_collocation(batch: Batch, request: Request) -> Floats:
 def _plain(batch: Batch, side: str, strike: Floats) -> Floats:
     market = pr.Market(batch["spot"], batch["rate"], batch["vol"], batch["div_yield"])
     return _by_collocation(admit(pr.Vanilla(side, strike, batch["expiry"]), market).batches[0][1], Request())[PRICE]
+
+
+def _beyond_the_grids_error(batch: Batch, price: Floats) -> Floats:
+    """How much further the first prices are from the grid's than its own estimate of its error allows."""
+    gaps = np.zeros(len(batch))
+    for rows, *case in batch.take(np.arange(min(ON_THE_GRID, len(batch)))).cases():
+        with suppress(pr.ConvergenceError):
+            other = grid.value(*case, Request(high_accuracy=True, outputs=("price", "error")))
+            gaps[rows] = np.abs(price[rows] - other.price) - other.error
+    return gaps
 
 
 def _ceiling(batch: Batch) -> Floats:
@@ -92,6 +106,7 @@ def misses(batch: Batch, results: Floats) -> dict[str, Floats]:
             held[rows] = closed_form
     found = {
         "error": np.abs(price - _by_collocation(batch, Request(high_accuracy=True))[PRICE]),
+        "grid": _beyond_the_grids_error(batch, price),
         "intrinsic": contract.intrinsic(batch["spot"]) - price,
         "european": held - price,
         "ceiling": (price - _ceiling(batch)) / 2,  # the bound has an error of its own
@@ -103,7 +118,7 @@ def misses(batch: Batch, results: Floats) -> dict[str, Floats]:
 
 def main(cases: int = 126_000) -> int:
     faults = 0
-    print("| range | contract | solved | handed on | of a sample, refused | worst error | worst breach of a bound |")
+    print("| range | contract | solved | handed on | of those, refused | error | off the grid | breach of a bound |")
     for seed, (extent, kind) in enumerate((extent, kind) for extent in TOLERANCES for kind in KINDS):
         count = cases // (len(TOLERANCES) * len(KINDS))
         batch = admit(*draw(np.random.default_rng(seed), kind, extent, count)).batches[0][1]
@@ -119,9 +134,10 @@ def main(cases: int = 126_000) -> int:
             for row in np.flatnonzero(miss > TOLERANCES[extent]):
                 faults += 1
                 print(f"{name} by {miss[row]:.1e}:", *next(batch.take(np.array([row])).cases())[1:])
-        error, breach = found.pop("error").max(), max(miss.max() for miss in found.values())
+        error, off_grid = found.pop("error").max(), found.pop("grid").max()
+        breach = max(miss.max() for miss in found.values())
         counts = f"{solved.sum():,} | {(~solved).sum():,} | {len(refused)} of {len(others)}"
-        print(f"| {extent} | {kind} | {counts} | {error:.1e} | {breach:.1e} |", flush=True)
+        print(f"| {extent} | {kind} | {counts} | {error:.1e} | {off_grid:.1e} | {breach:.1e} |", flush=True)
     return int(faults > 0)
 
 

@@ -122,6 +122,24 @@ def test_a_cap_that_is_sure_to_be_reached(contract, market):
     assert pr.price(contract, market) == pytest.approx(109.134, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("contract", "market"),
+    [
+        (pr.Power(-1, 4.335, -1, 4.554), pr.Market(0.506, 0.025, 0.789, 0.143)),
+        (pr.Power(-1, -4.994, -1, 4.653), pr.Market(2.728, 0.069, 0.473, 0.131)),
+    ],
+)
+def test_a_power_whose_european_value_is_a_vast_loss(contract, market):
+    price, european = pr.price(contract, market), pr.decompose(contract, market).european
+    assert european < 1e3 * price < 0
+    assert price == pytest.approx(reference_price(contract, market, nodes=2000, steps=500)[0], abs=1e-7)
+
+
+def test_a_false_root_of_smooth_pasting_is_not_taken():
+    """The call's boundary is so far away that its own check is blind, and the premium is next to nothing."""
+    assert pr.decompose(pr.Strangle(54.9, 60.5, 8.25), pr.Market(651, -0.0026, 3.77)).premium < 1e-4
+
+
 def test_a_case_on_which_a_coarse_boundary_passes_its_own_check():
     contract, market = pr.Barrier("put", "up-out", 100, 102.1879, 0.2544), pr.Market(94.7134, 0.1244, 0.4169)
     assert pr.price(contract, market) == pytest.approx(reference_price(contract, market, nodes=1500)[0], abs=1e-5)

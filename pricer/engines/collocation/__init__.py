@@ -30,7 +30,7 @@ _KINDS: dict[type[Contract], int] = {
 }
 _KNOCK_OUTS = {"put": "up-out", "call": "down-out"}
 
-_TOLERANCE = {False: 8e-8, True: 4e-10}  # by high accuracy; the promises are 1e-7 and 1e-9
+_TOLERANCE = {False: 7e-8, True: 4e-10}  # by high accuracy; the promises are 1e-7 and 1e-9
 _PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
 _BOUNDARY_PRECISION = 1e-7
 _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its life; shorter times get their own

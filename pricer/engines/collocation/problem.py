@@ -44,6 +44,7 @@ PROBLEM = np.dtype(
         ("sides", "i8"),  # the first so many legs have a free boundary
         ("terms", "i8"),
         ("smooth", "i8"),  # the payoff is one formula everywhere, so legs have no kink
+        ("from_payoff", "i8"),  # the value is built up from the payoff, since the European value is a vast loss
         ("power", "f8", 3),  # the first is always 0
         ("cost", "f8", 3),
         ("coefficient", "f8", (2, 3)),
@@ -73,6 +74,8 @@ def read_key(job: Job, numbers: Floats, row: int, key: Floats) -> tuple[float, f
         key[A] = numbers[TERMS + 2, row] / strike  # barrier
         key[B] = numbers[TERMS + 3, row] / strike  # rebate
         key[C] = numbers[TERMS + 4, row] / strike  # its slope
+        # A large rebate bends the boundary in ways that today's check sees less of.
+        key[TOLERANCE] /= min(1 + 4 * (key[B] + abs(key[C]) * expiry), 10.0)
         if job.curve:
             key[CURVE], key[CURVE_SCALE] = job.curve, 1 / strike
         ours &= numbers[TERMS + 5, row] == 0  # watched from now
@@ -119,7 +122,7 @@ def pose(problem: Problem) -> bool:
     key = problem.key
     kind, sign, r, q, variance = key[KIND], key[SIGN], key[R], key[Q], key[SIGMA] ** 2
     problem.drift, problem.barrier = r - q - variance / 2, math.nan
-    problem.legs = problem.sides = 0
+    problem.legs = problem.sides = problem.from_payoff = 0
     problem.terms, problem.smooth = 3 if kind == QUADRATIC else 2, kind in (POWER, QUADRATIC)
     problem.power[0], problem.power[1], problem.power[2] = 0.0, key[C] if kind == POWER else 1.0, 2.0
     for k in range(3):
@@ -200,6 +203,8 @@ def _pose_power(problem: Problem) -> bool:
         direction = math.copysign(1.0, coefficient * power)
         start = (-direction if fixed >= 0 and moving >= 0 else direction) * math.inf
     _add_leg(problem, direction, 0.0, start, (constant, coefficient, 0.0))
+    fastest = 0 if problem.cost[0] < problem.cost[1] else 1
+    problem.from_payoff = problem.coefficient[0, fastest] < 0 and problem.cost[fastest] * problem.key[EXPIRY] < -1
     return True
 
 

@@ -7,7 +7,7 @@ import math
 
 from pricer.engines.collocation.guess import guess, settle
 from pricer.engines.collocation.newton import Newton, iterate, lay_mesh
-from pricer.engines.collocation.problem import CURVE, EXPIRY, PRECISION, SIGMA, TOLERANCE, Problem, R, payoff
+from pricer.engines.collocation.problem import CURVE, EXPIRY, PRECISION, SIGMA, TOLERANCE, C, Problem, R, payoff
 from pricer.engines.collocation.schemes import LEVELS, Scheme
 from pricer.engines.collocation.surface import (
     DEEPEST,
@@ -77,7 +77,7 @@ def solve(newton: Newton, surface: Surface, schemes: Scheme, curve: Floats) -> t
             resample(surface, scheme)
         else:
             guess(newton, surface, scheme)
-        warm, error = iterate(newton, surface, scheme, curve, last_step), math.inf
+        warm, error = iterate(newton, surface, scheme, curve, last_step) and _recedes(surface, scheme), math.inf
         if warm:
             fit(surface, scheme)
             error = _error(surface, schemes[min(level + 1 + (level != 1), LEVELS - 1)], curve, level, premium)
@@ -88,6 +88,19 @@ def solve(newton: Newton, surface: Surface, schemes: Scheme, curve: Floats) -> t
         failures += not warm
         level = min(level + (1 if error < 30 * tolerance else 2), LEVELS - 1)
     return level, math.inf
+
+
+@bare_kernel
+def _recedes(surface: Surface, scheme: Scheme) -> bool:
+    """Whether the boundary recedes as time is added, as it must unless a rebate varies. If not, the root is false."""
+    problem = surface.problem
+    if not math.isnan(problem.barrier) and (problem.key[C] or problem.key[CURVE]):
+        return True
+    for side in range(problem.sides):
+        for node in range(1, scheme.nodes):
+            if surface.distance[side, node] < 0.8 * surface.distance[side, node - 1]:
+                return False
+    return True
 
 
 @bare_kernel

@@ -128,6 +128,7 @@ def prepare_bumps(work: Workspace, schemes: Scheme, curve: Floats, count: int) -
             return False
         work.bump[which] = bumped.problem.key[entry] - work.key[entry]
         bumped.clock.warp, bumped.clock.unit, bumped.spacing = base.clock.warp, base.clock.unit, base.spacing
+        bumped.problem.from_payoff = base.problem.from_payoff
         for side in range(sides):
             copy(base.distance[side], bumped.distance[side], scheme.nodes)
         if sides:

@@ -44,7 +44,7 @@ SURFACE = np.dtype(
         ("cap_horizon", "f8"),
         ("cap_loss_now", "f8"),
         ("cap_rungs", "i8"),
-        ("padding", "f8", 4),
+        ("padding", "f8", 3),
     ]
 )
 
@@ -134,7 +134,8 @@ def add_rung(surface: Surface, gap: Lanes, weight: Lanes) -> None:
 def holding_value(surface: Surface, curve: Floats, x: float, rungs: int) -> Jet:
     """European value, rebate, and the premium over so many blocks of the ladder, with derivatives in x.
 
-    A barrier subtracts the mirror image.
+    A barrier subtracts the mirror image. Where the premium would cancel the European value, the same sum is taken
+    `from_payoff`: the payoff, less the flow on the waiting side of the boundary.
     """
     problem, key = surface.problem, surface.problem.key
     _reach(surface, math.inf)
@@ -144,8 +145,9 @@ def holding_value(surface: Surface, curve: Floats, x: float, rungs: int) -> Jet:
     if not math.isnan(room):
         image = viewpoint(problem, x + 2 * room, mirror * room)
     values = slopes = bends = spread(0.0)
+    turn, horizon = (-1.0, 0.0) if problem.from_payoff and problem.sides and rungs else (1.0, surface.time_left)
     for leg in range(problem.legs):
-        flows, direction = rungs > 0 and leg < problem.sides, problem.direction[leg]
+        flows, direction = rungs > 0 and leg < problem.sides, turn * problem.direction[leg]
         for index in range(rungs if flows else 1):
             block = surface.ladder[index]
             u, u1, u2, _, _ = claims(block, problem, leg, here, direction, flows, True)
@@ -155,10 +157,10 @@ def holding_value(surface: Surface, curve: Floats, x: float, rungs: int) -> Jet:
                 values -= u
                 slopes += mirror * u + u1
                 bends -= mirror * (mirror * u + 2 * u1) + u2
-    value, slope, bend = total(values), total(slopes), total(bends)
+    value, slope, bend = turn * total(values), turn * total(slopes), turn * total(bends)
     for k in range(problem.terms if problem.smooth else 0):
         p = problem.power[k]
-        forward = problem.coefficient[0, k] * math.exp(p * x - problem.cost[k] * surface.time_left)
+        forward = problem.coefficient[0, k] * math.exp(p * x - problem.cost[k] * horizon)
         value, slope, bend = value + forward, slope + p * forward, bend + p * p * forward
     if not math.isnan(problem.barrier) and (key[B] or key[C] or key[CURVE]):
         rebate = rebate_value(problem, curve, x, surface.time_left)
@@ -189,6 +191,8 @@ def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
         # Before this lag the spot is 8 deviations short of the boundary, whatever drift and boundary have done.
         speed = fastest_drift(surface) + 2 * abs(surface.edge[side] - problem.start[side]) / time_left
         shortest_lag = min(shortest_lag, (0.1 * room / sigma) ** 2, 0.2 * room / speed)
+    if problem.from_payoff and problem.sides:  # the flow is then lost from the first instant
+        shortest_lag = min(shortest_lag, NEAREST**2 / 100 * time_left)
     value, slope, bend = holding_value(surface, curve, x - shift, _reach(surface, shortest_lag))
     return value + shift * slope, slope + shift * bend, bend
 
