@@ -119,3 +119,10 @@ def test_the_error_estimate_covers_the_error(kind):
     standard, high = cases.solve(contract, market, "error"), cases.solve(contract, market, high=True)
     assert (np.abs(standard.price - high.price) <= standard.error).all()
     assert cases.relative(standard.error, contract, standard.price) <= 1e-6
+
+
+def test_a_digital_keeps_its_step_across_a_small_dividend():
+    market = pr.Market([95, 100], 0.02, 0.1, 0.02, [(0.2, 0.2)])
+    touch = pr.Barrier("call", "up-out", 102, 102, 0.35, rebate=100)
+    price = pr.price(pr.Payoff(lambda spot: 100.0 * (spot >= 102), 0.35), market, accuracy="high")
+    assert price == pytest.approx(reference_price(touch, market, nodes=3000, steps=1000), abs=HIGH)

@@ -167,12 +167,13 @@ class Problem:
         has_obstacle = claim.american and not claim.knocks_in
         if not (isinstance(claim.contract, Barrier | Payoff) and (has_obstacle or has_jumps)):
             return np.empty(0)
-        spots = np.outer(np.exp(_AROUND_CLIFF * (NUDGE if claim.barrier else plan.corner_length)), anchors).ravel()
+        widths = [NUDGE] if claim.barrier else [NUDGE, plan.corner_length]
+        spots = np.outer(np.exp(np.outer(_AROUND_CLIFF, widths)), anchors).ravel()
         values = claim.clip(state.value(spots), spots) if has_obstacle else state.value(spots)
-        far_below, below, above, far_above = values.reshape(len(_AROUND_CLIFF), -1)
+        far_below, below, above, far_above = values.reshape(len(_AROUND_CLIFF), len(widths), -1)
         least = np.maximum(_CLIFF_SHARE * np.abs(far_above - far_below), _LEAST_CLIFF * self.scale)
         matters = has_jumps or claim.may_be_negative or claim.payoff(anchors) > 0
-        return anchors[(np.abs(above - below) > least) & matters]
+        return anchors[(np.abs(above - below) > least).any(axis=0) & matters]
 
     def _aged(self, marks: list[Mark], stage: cone.Stage, profile: Profile | None) -> list[Mark]:
         """The marks at the beginning of a stage: old ones rounded off, and corners where the value is held."""

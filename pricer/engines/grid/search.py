@@ -37,7 +37,7 @@ def sign_changes(function: Curve, points: Floats, noise: float, passes: int = 2)
         part = ((found > 0) != (at_left > 0)[:, None]).argmax(axis=1)
         left, right = trials[rows, part - 1], trials[rows, part]
         at_left, at_right = found[rows, part - 1], found[rows, part]
-    return np.asarray(left + (right - left) * at_left / (at_left - at_right), float)
+    return left + (right - left) * at_left / (at_left - at_right)
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
@@ -49,7 +49,7 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 def spans_where(holds: Callable[[Floats], Mask], points: Floats) -> list[tuple[float, float]]:
     """The intervals in which a condition holds, as far as they contain one of the rising `points`."""
     mask = holds(points)
-    changes = sign_changes(lambda points: holds(points) - 0.5, points, 0.0, passes=_EXACT_PASSES)
+    changes = sign_changes(lambda points: np.where(holds(points), 1.0, -1.0), points, 0.0, passes=_EXACT_PASSES)
     edges = [*points[:1][mask[:1]].tolist(), *changes.tolist(), *points[-1:][mask[-1:]].tolist()]
     return list(zip(edges[::2], edges[1::2], strict=True))
 
