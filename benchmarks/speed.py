@@ -57,14 +57,13 @@ def rows() -> Iterator[Row]:
         yield _repeat(work, partial(_batch, draw), "fast put", target)
     yield _repeat("puts with all five Greeks", partial(_greeks, draws.puts), "our price", 1 / 2.5)
     yield _repeat("up-and-out puts with all five Greeks", partial(_greeks, draws.with_rebates), "our price", 1 / 2.5)
-    yield _repeat("implied vol of a put", partial(_implied_vols, "standard"), "Brent around fast put", 6)
-    yield _repeat("the same at high accuracy", partial(_implied_vols, "high"), "Brent around fast put", None)
+    yield _repeat("implied vol of a put", _implied_vols, "Brent around fast put", 6)
     yield _repeat("one call of AMER_UOP_PRICE", _cells, "fast put", 1 / 3)
     yield _repeat("puts on two threads", _two_threads, "one thread", 1.8)
     yield _gao()
 
 
-def _repeat(work: str, one_round: Callable[[], Round], peer: str, target: float | None) -> Row:
+def _repeat(work: str, one_round: Callable[[], Round], peer: str, target: float) -> Row:
     ours, theirs, errors = zip(*(one_round() for _ in range(ROUNDS)), strict=True)
     return Row(work, median(ours), peer, median(theirs), max(errors), target)
 
@@ -90,14 +89,14 @@ def _greeks(draw: draws.Draw) -> Round:
     return seconds / BATCH, timed(lambda: pr.price(*other))[1] / BATCH, _error(greeks.price, case)
 
 
-def _implied_vols(accuracy: str) -> Round:
-    """Of our own prices with at least a cent of time value; the error is in vol."""
+def _implied_vols() -> Round:
+    """Of our own prices where vega is above 0.001, so that a price settles its vol; the error is in vol."""
     contract, market = draws.puts(BATCH)
-    quotes = pr.price(contract, market, accuracy=accuracy)
-    terms = np.array([quotes, contract.expiry, market.spot, market.rate, market.vol, market.div_yield])
-    quotes, life, spot, rate, vol, div_yield = terms = terms[:, quotes > contract.intrinsic(market.spot) + 0.01]
+    greeks = pr.greeks(contract, market)
+    terms = np.array([greeks.price, contract.expiry, market.spot, market.rate, market.vol, market.div_yield])
+    quotes, life, spot, rate, vol, div_yield = terms = terms[:, greeks.vega > 1e-3]
     put, market = pr.Vanilla("put", peers.STRIKE, life), pr.Market(spot, rate, 0.0, div_yield)
-    vols, seconds = timed(lambda: pr.implied_vol(put, market, quotes, accuracy=accuracy))
+    vols, seconds = timed(lambda: pr.implied_vol(put, market, quotes))
     return (
         seconds / len(vols),
         float(np.mean([_brent(*row) for row in terms.T[:200].tolist()])),

@@ -140,6 +140,10 @@ def test_a_false_root_of_smooth_pasting_is_not_taken():
     assert pr.decompose(pr.Strangle(54.9, 60.5, 8.25), pr.Market(651, -0.0026, 3.77)).premium < 1e-4
 
 
-def test_a_case_on_which_a_coarse_boundary_passes_its_own_check():
-    contract, market = pr.Barrier("put", "up-out", 100, 102.1879, 0.2544), pr.Market(94.7134, 0.1244, 0.4169)
+@pytest.mark.parametrize(
+    ("barrier", "expiry", "market"),
+    [(102.1879, 0.2544, pr.Market(94.7134, 0.1244, 0.4169)), (102.20446, 0.272959, pr.Market(97.9, 0.126395, 0.26174))],
+)
+def test_a_barrier_near_the_strike_where_a_coarse_boundary_passes_todays_check(barrier, expiry, market):
+    contract = pr.Barrier("put", "up-out", 100, barrier, expiry)
     assert pr.price(contract, market) == pytest.approx(reference_price(contract, market, nodes=1500)[0], abs=1e-5)

@@ -26,6 +26,7 @@ from pricer.types import Floats
 
 _ROUNDING = 3e-14  # of a value on the boundary
 _GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better
+_NEAR_BARRIER = 0.05  # to the strike, in log-spot
 _FAILURES = 3  # of Newton's method, after which a finer level will not help
 # By level, the share of the last Chebyshev coefficients that may reach a price.
 _TAIL_SHARE = (2.5e-3, 7e-4, 1e-3, 1.2e-3, 1.2e-3, 1e-3, 8e-4, 5e-4, 3e-4, 2e-4)
@@ -140,11 +141,13 @@ def _error(surface: Surface, finer: Scheme, curve: Floats, level: int, premium: 
     error = 1.3 * _mismatch(surface, finer, curve)
     if level <= 1:  # seven points miss more of a long life than the check sees
         error += 1e-6 * premium * (_stiffness(problem) + key[SIGMA] ** 2 * key[EXPIRY] / 2)
-    # A second leg or a long life can hide an error at earlier times.
-    if problem.legs == 2 or level > 1:
+    # A second leg, a long life or a barrier within a deviation of the strike can hide an error at earlier times.
+    if problem.legs == 2 or level > 1 or problem.barrier**2 < key[SIGMA] ** 2 * key[EXPIRY]:
         stand_at(surface, 0.55)
         error = max(error, 0.4 * _mismatch(surface, finer, curve))
-    return error + _TAIL_SHARE[level] * problem.legs * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]
+    # Beside a barrier the boundary bends early, which shows in the tails more than in either check.
+    tails *= problem.legs * (1 if math.isnan(problem.barrier) else 1.5 + 3 * (abs(problem.barrier) < _NEAR_BARRIER))
+    return error + _TAIL_SHARE[level] * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]
 
 
 @bare_kernel
