@@ -7,6 +7,7 @@ import pytest
 
 import pricer as pr
 from tests.grid import cases
+from tests.reference import quantlib
 from tests.reference.terms import reference_price
 
 MARKET = pr.Market(92.0, 0.05, 0.25, 0.03)
@@ -55,3 +56,11 @@ def test_a_cancellable_has_a_delta_for_each_side_of_the_strike():
     greeks = pr.greeks(contract, replace(MARKET, spot=[100 - 1e-9, 100 + 1e-9]))
     assert greeks.price == pytest.approx([3, 3])
     assert greeks.delta == pytest.approx([(on - below) / step, (above - on) / step], abs=1e-4)
+
+
+@pytest.mark.parametrize("vol", [0.0, 1e-4, 1e-3])
+def test_gamma_at_the_strike_with_jumps_and_next_to_no_diffusion(vol):
+    """Without a yield the call is European."""
+    contract, market = pr.Vanilla("call", 100, 1), pr.Market(100, 0.05, vol, 0.0, (), 1.0, -0.1, 0.2)
+    down, here, up = quantlib.merton(contract, replace(market, spot=[99.9, 100, 100.1]))
+    assert cases.solve(contract, market, "gamma").gamma == pytest.approx([(up - 2 * here + down) / 0.01], rel=5e-3)

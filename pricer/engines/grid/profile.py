@@ -70,6 +70,11 @@ class Profile:
         theta -= interpolate(self.knots, self.source, self.breaks, spots)[0]
         return slope, bend, np.where(self.stopped(spots) == NOBODY, theta, 0.0)
 
+    def broad_bend(self, spots: Floats, spacing: float) -> Floats:
+        """S²·gamma from knots that lie about `spacing` apart in ln S, or further."""
+        kept = self.breaks | (np.diff(np.log(self.knots) // spacing, prepend=np.inf) != 0)
+        return interpolate(self.knots[kept], self.values[kept], self.breaks[kept], spots)[2]
+
     def _steady_knots(self) -> Mask:
         """A free boundary leaves a ripple on the nodes that it has just passed, which gamma would magnify."""
         kept = np.ones(len(self.knots), bool)

@@ -21,6 +21,7 @@ _CACHED_TILES = 64
 _INSTANT = 1e-14  # of the life
 _BUMP = 2e-3  # of the change that moves the spot by one deviation
 _ROUNDING = 1e-13  # of the price or the scale
+_BROAD_CELL = 3e-3  # of the length
 _TRACES = 1e-150  # what the march adds against subnormal numbers stays far below this
 _LEAST_ERROR = 0.5  # of the tolerance: an error that two grids share is not seen in their difference
 
@@ -59,7 +60,13 @@ def _read(solution: Solution, spots: Floats, request: Request) -> Floats:
         cells = profile.cells(spots)
         widths = np.log(profile.knots[cells + 1] / profile.knots[cells])
         rows[DELTA] = _denoised(slope, _ROUNDING * size / widths) / spots
-        rows[GAMMA] = _denoised(bend, _ROUNDING * size / widths**2) / spots / spots
+        noise, spacing = _ROUNDING * size / widths**2, _BROAD_CELL * problem.length
+        if (is_narrow := widths < spacing).any():
+            # Rounding swamps gamma in the tiny cells around a corner, which may long have moved on.
+            broad = profile.broad_bend(spots, spacing)
+            fits = is_narrow & (np.abs(broad - bend) <= noise)
+            bend, noise = np.where(fits, broad, bend), np.where(fits, _ROUNDING * size / spacing**2, noise)
+        rows[GAMMA] = _denoised(bend, noise) / spots / spots
         rows[THETA] = _denoised(theta, _ROUNDING * size * (1 + (problem.market.vol / widths) ** 2))
     for row, name in ((VEGA, "vol"), (RHO, "rate")):
         if request.wants(ROWS[row]):
