@@ -133,21 +133,22 @@ def _error(surface: Surface, finer: Scheme, curve: Floats, level: int, premium: 
     It is measured today. The last Chebyshev coefficients stand in for earlier times, and guard against a lucky zero.
     """
     problem, key, last = surface.problem, surface.problem.key, surface.nodes - 1
-    tails = 0.0
+    variance, tails = key[SIGMA] ** 2 * key[EXPIRY], 0.0
     for side in range(problem.sides):
         value, _, _, flow = payoff(problem, side, surface.edge[side])
         tail = abs(surface.chebyshev[side, last]) + 0.3 * abs(surface.chebyshev[side, last - 1])
         tails += tail * abs(flow) / (surface.distance[side, last] * max(abs(value), 1.0))
     error = 1.3 * _mismatch(surface, finer, curve)
     if level <= 1:  # seven points miss more of a long life than the check sees
-        error += 1e-6 * premium * (_stiffness(problem) + key[SIGMA] ** 2 * key[EXPIRY] / 2)
+        error += 1e-6 * premium * (_stiffness(problem) + variance / 2)
     # A second leg, a long life or a barrier within a deviation of the strike can hide an error at earlier times.
-    if problem.legs == 2 or level > 1 or problem.barrier**2 < key[SIGMA] ** 2 * key[EXPIRY]:
+    if problem.legs == 2 or level > 1 or problem.barrier**2 < variance:
         stand_at(surface, 0.55)
         error = max(error, 0.4 * _mismatch(surface, finer, curve))
     # Beside a barrier the boundary bends early, which shows in the tails more than in either check.
     tails *= problem.legs * (1 if math.isnan(problem.barrier) else 1.5 + 3 * (abs(problem.barrier) < _NEAR_BARRIER))
-    return error + _TAIL_SHARE[level] * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]
+    error += _TAIL_SHARE[level] * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]
+    return error * (1 + min(variance**2, 1.0))  # a wide spread reaches far spots, where the scale is smaller
 
 
 @bare_kernel
