@@ -90,11 +90,12 @@ def _greeks(draw: draws.Draw) -> Round:
 
 
 def _implied_vols() -> Round:
-    """Of our own prices where vega is above 0.001, so that a price settles its vol; the error is in vol."""
+    """Of our own prices where vega and time value exceed 0.001, and so settle the vol; the error is in vol."""
     contract, market = draws.puts(BATCH)
     greeks = pr.greeks(contract, market)
+    telling = np.minimum(greeks.vega, greeks.price - contract.intrinsic(market.spot)) > 1e-3
     terms = np.array([greeks.price, contract.expiry, market.spot, market.rate, market.vol, market.div_yield])
-    quotes, life, spot, rate, vol, div_yield = terms = terms[:, greeks.vega > 1e-3]
+    quotes, life, spot, rate, vol, div_yield = terms = terms[:, telling]
     put, market = pr.Vanilla("put", peers.STRIKE, life), pr.Market(spot, rate, 0.0, div_yield)
     vols, seconds = timed(lambda: pr.implied_vol(put, market, quotes))
     return (

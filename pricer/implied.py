@@ -111,7 +111,9 @@ def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Ba
         inside = (proposal >= low) & (proposal <= np.minimum(high, 3 * vol))
         step = np.abs(proposal - vol)
         # A secant's error is about the product of its last two steps, over the scale on which the function bends.
-        done = inside & (step * np.minimum(np.where(last_step > 0, last_step, 1.0) / vol, 1.0) < _VOL_TOLERANCE)
+        # That is the vol, except next to an exercise boundary, where it shows as steps that shrink slowly.
+        share = np.where(last_step > 0, np.maximum(last_step / vol, 0.1 * step / last_step), 1.0)
+        done = inside & (step * np.minimum(share, 1.0) < _VOL_TOLERANCE)
         found[at[done]] = proposal[done]
         proposal = np.where(inside, proposal, np.minimum((low + high) / 2, 2 * vol))
         going = ~done & np.isfinite(miss) & (proposal > _LEAST_SECANT_VOL) & (proposal < MAX_VOL)

@@ -129,3 +129,11 @@ def test_contracts_that_wait_have_the_american_value_and_its_greeks(contract, ma
 )
 def test_a_perpetuals_european_part_is_the_limit_of_long_expiries(contract, market, limit):
     assert european(contract, market) == pytest.approx(limit, abs=1e-12)
+
+
+@pytest.mark.parametrize("vol", [3.0, 4.0, 8.38])
+def test_a_windowed_call_is_right_where_the_spot_would_overflow(vol):
+    """At such a vol, the paths that give a share its value are far above the barrier by the time that it is watched."""
+    contract = pr.Barrier("call", "down-out", 1, 1.3, 117.8, window_start=59.7)
+    european = pr.decompose(contract, pr.Market(1, 0.097, vol, 0.0295)).european
+    assert european == pytest.approx(np.exp(-0.0295 * 117.8), abs=1e-5)

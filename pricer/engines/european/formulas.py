@@ -36,6 +36,8 @@ def value_and_slopes(contract: Any, market: Market) -> Floats | None:
         return _with_extreme_barrier(pieces, contract, market)
     if not contract.window_start:
         return _before_hit(pieces, x, contract, market, contract.expiry)
+    if contract.sign > 0 and window.overflows(contract, market):
+        return None
     return window.averaged(lambda later: _as_window_opens(pieces, later, contract, market), contract, market)
 
 

@@ -16,8 +16,16 @@ from pricer.types import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _REACH = 9.0  # deviations; the chance left out is 2e-19
+_LARGEST_LOG = 700.0
 _AROUND = np.array([-8.0, -5.0, -3.0, -1.5, 0.0, 1.5, 3.0, 5.0, 8.0])  # panel ends, in widths of a feature
 _LAYER = 2.0 ** np.arange(-1, 6)  # the same for the layer in which the drift carries the spot off the barrier
+
+
+def overflows(contract: Barrier, market: Market) -> bool:
+    """Whether a share owes its value to spots, or to chances, beyond the range of floating point."""
+    deviation = market.vol * math.sqrt(contract.window_start)
+    mean = math.log(market.spot.max()) + drift(market) * contract.window_start
+    return max(mean, -(deviation**2) / 2) + deviation * (_REACH + deviation) > _LARGEST_LOG
 
 
 def averaged(later: Callable[[Floats], Floats], contract: Barrier, market: Market) -> Floats:
@@ -36,6 +44,6 @@ def averaged(later: Callable[[Floats], Floats], contract: Barrier, market: Marke
         z = (ends[:-1, None] + half * (1 + _NODES)).ravel()
         weights = (half * _WEIGHTS).ravel() * np.exp(-z * z / 2 - market.rate * opening) / math.sqrt(2 * math.pi)
         result[:, row] = np.array([z**0, z / deviation, (z * z - 1) / deviation**2]) @ (
-            weights * later(np.minimum(mean + deviation * z, 700.0))
+            weights * later(np.minimum(mean + deviation * z, _LARGEST_LOG))
         )
     return result

@@ -23,7 +23,9 @@ MAX_WORK = WORK_LIMIT / 2  # the work of the next grid is only known roughly
 # From this much work on, each spot is judged by its own neighbourhood and not by the whole tile.
 _AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
-_MARGIN = 2.0  # on an estimate: of 2,500 random tiles, 12 missed the tolerance without it and 2 with it
+_MARGIN = 2.0  # on an estimate
+# Two coarse grids can agree by chance. High accuracy, which can spare the time, asks more of those below this work.
+_SLIGHT_WORK, _SLIGHT_WORK_MARGIN = 2e6, 5.0
 _HARD_CASE_MARGIN = 1.5  # a case that needs ample work may converge more slowly still
 _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
@@ -86,6 +88,8 @@ class Solution:
 
     def settles(self, spots: Floats) -> Mask:
         """Which spots need no finer grid. As a rule it is all or none, so that prices are smooth in the spot."""
+        if self.tolerance == HIGH and self.work < _SLIGHT_WORK:
+            return np.full(len(spots), _SLIGHT_WORK_MARGIN * self.worst <= self.tolerance)
         if self.worst <= self.tolerance or self.work < _AMPLE_WORK[self.tolerance]:
             return np.full(len(spots), self.worst <= self.tolerance)
         is_usual = in_desk_range(self.problem.claim.contract, self.problem.market)
