@@ -10,7 +10,7 @@ import QuantLib as ql
 
 import pricer as pr
 from benchmarks import draws, peers
-from benchmarks.speed import timed
+from benchmarks.speed import BATCH, timed
 
 PUTS = 300
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "error-against-time.png"
@@ -23,17 +23,21 @@ def _quantlib(case: draws.Case, engine: peers.Engine) -> tuple[np.ndarray, float
     return timed(lambda: np.array([option.NPV() for option in options]))
 
 
+def _ours(case: draws.Case, accuracy: str) -> tuple[np.ndarray, float]:
+    """Timed on a full batch of other puts, since a few hundred are over too soon to time."""
+    seconds = timed(partial(pr.price, *draws.puts(BATCH), accuracy=accuracy))[1]
+    return pr.price(*case, accuracy=accuracy), seconds * PUTS / BATCH
+
+
 def main() -> None:
     numba.config.NUMBA_NUM_THREADS = 1
-    pr.price(*draws.puts(PUTS))  # loads the kernels
+    pr.price(*draws.puts(BATCH))  # loads the kernels
     case = draws.puts(PUTS)
     exact, _ = _quantlib(case, lambda process: ql.QdFpAmericanEngine(process, REFERENCE))
     runs = {
-        "pricer": {name: timed(partial(pr.price, *case, accuracy=name)) for name in ("standard", "high")},
+        "pricer": {name: _ours(case, name) for name in ("standard", "high")},
         "QuantLib, fixed point": {name: _quantlib(case, peers.fixed_point(name)) for name in peers.SCHEMES},
-        "QuantLib, finite differences": {
-            f"{n}×{n}": _quantlib(case, partial(ql.FdBlackScholesVanillaEngine, tGrid=n, xGrid=n)) for n in (100, 400)
-        },
+        "QuantLib, finite differences": {f"{n}×{n}": _quantlib(case, peers.grid(n)) for n in (100, 400)},
     }
     figure, axes = plt.subplots(figsize=(7.5, 4.5), layout="constrained")
     for label, family in runs.items():
@@ -45,9 +49,9 @@ def main() -> None:
     axes.set(
         xlabel="time for one put, µs", ylabel="worst error on a strike of 100", title=f"{PUTS} random American puts"
     )
-    axes.margins(0.12)
+    axes.margins(0.22, 0.12)
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper left")
+    axes.legend(loc="lower right")
     figure.savefig(PICTURE, dpi=110)
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import QuantLib as ql
 
 import pricer as pr
+from benchmarks import peers
+from benchmarks.peers import STRIKE
 from pricer.contracts import Contract
 
-STRIKE = 100.0
 CONTRACTS = 100
 WARM_UPS = 5  # untimed prices that load the kernels
 WORKS = (
@@ -82,17 +83,7 @@ def _draw(rng: np.random.Generator, work: str) -> Case:
 
 
 def _quantlib_put(expiry: float, market: pr.Market) -> ql.VanillaOption:
-    today, day_count = ql.Settings.instance().evaluationDate, ql.Actual365Fixed()
-    rate, div_yield = (
-        ql.YieldTermStructureHandle(ql.FlatForward(today, level, day_count))
-        for level in (market.rate, market.div_yield)
-    )
-    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), market.vol, day_count))
-    process = ql.BlackScholesMertonProcess(ql.QuoteHandle(ql.SimpleQuote(market.spot)), div_yield, rate, vol)
-    exercise = ql.AmericanExercise(today, today + round(365 * expiry))
-    put = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, STRIKE), exercise)
-    put.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, 400, 400))
-    return put
+    return peers.put(peers.grid(400), expiry, peers.process(market.spot, market.rate, market.vol, market.div_yield))
 
 
 if __name__ == "__main__":

@@ -19,6 +19,10 @@ def fixed_point(scheme: str) -> Engine:
     return lambda process: ql.QdFpAmericanEngine(process, SCHEMES[scheme])
 
 
+def grid(size: int) -> Engine:
+    return lambda process: ql.FdBlackScholesVanillaEngine(process, size, size)
+
+
 def process(spot: float, rate: float, vol: float | ql.SimpleQuote, div_yield: float) -> ql.BlackScholesMertonProcess:
     today, day_count = ql.Settings.instance().evaluationDate, ql.Actual360()
     rates, yields = (

@@ -140,7 +140,7 @@ def _two_threads() -> Round:
 def _gao() -> Row:
     """Each tree doubles its steps until it is within the tolerance, and only that last tree is timed."""
     names = ["spot", "strike", "barrier", "expiry", "rate", "vol"]
-    terms = tables.load("gao_table_1")[names].drop_duplicates().to_numpy(float)
+    terms = tables.load("gao_table_1")[names].drop_duplicates().query("spot < 49").to_numpy(float)  # their Set I
     spot, strike, barrier, life, rate, vol = terms.T
     case = pr.Barrier("put", "up-out", strike, barrier, life), pr.Market(spot, rate, vol)
     prices, seconds = timed(lambda: pr.price(*case))
