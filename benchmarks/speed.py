@@ -16,7 +16,7 @@ from benchmarks import draws, peers
 from pricer import tables
 from xlwings_addin.functions import FUNCTIONS
 
-ROUNDS = 7
+ROUNDS = 21
 BATCH = 10_000
 PEER_BATCH = 1_000
 TREE_TOLERANCE = 1e-4

@@ -37,7 +37,7 @@ _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its li
 _BOUNDARY_DEVIATION = 1e-3  # of the shortest life solved: nearer to expiry, its error is already below 1e-6
 
 _ROWS_PER_THREAD = 500  # fewer do not repay the thread's start
-_CHUNKS_PER_THREAD = 8
+_CHUNKS_PER_THREAD = 48  # so that no thread waits long for the last
 
 _NO_CURVE = np.zeros((0, 0))
 _NO_TRACK = np.zeros((3, 0))
@@ -64,7 +64,7 @@ def value(batch: Batch, request: Request) -> tuple[Floats, int]:
     if threads < 2:
         return results, _run(job, curve, batch.numbers, rows, results, _NO_TRACK)
     with ThreadPoolExecutor(threads) as pool:
-        chunks = np.array_split(rows, threads * _CHUNKS_PER_THREAD)
+        chunks = np.array_split(rows, min(threads * _CHUNKS_PER_THREAD, size // _ROWS_PER_THREAD))
         return results, sum(pool.map(lambda chunk: _run(job, curve, batch.numbers, chunk, results, _NO_TRACK), chunks))
 
 
