@@ -58,6 +58,15 @@ def test_one_boundary(contract, market, side):
     assert_stops_on_one_side(pr.exercise_boundary(contract, market, [1])["boundary"].iloc[0], side, contract, market)
 
 
+def test_a_puts_region_as_it_races_shut_before_a_dividend():
+    """The edge moves fast, so the reference needs many steps."""
+    contract, market = pr.Vanilla("put", 100, 1.644), pr.Market(100, 0.0519, 0.736, dividends=[(0.5185, 2.895)])
+    spots = pr.exercise_boundary(contract, market, [1.644]).iloc[0, 0] * np.array([0.997, 1.003])
+    stopped, waiting = reference_price(contract, replace(market, spot=spots), nodes=1500, steps=1500) - (100 - spots)
+    assert abs(stopped) < 1e-7 < 1e-5 < waiting
+    assert np.isfinite(pr.exercise_boundary(contract, replace(market, **JUMPS), [1.644]).iloc[0, 0])
+
+
 def test_a_call_without_yield_is_exercised_only_on_the_dividends_date():
     market = pr.Market(100, 0.05, 0.25, dividends=[(0.5, 4.0)])
     after, on, before = pr.exercise_boundary(pr.Vanilla("call", 100, 1), market, [0.49, 0.5, 0.51])["boundary"]

@@ -33,6 +33,9 @@ _MARGIN = 4.0  # between the window and the mesh's end, where values are only a 
 _FIRST_RESOLUTION = 0.6
 _PROBES = 1500
 _LONGEST_TRAVEL = 10.0  # lengths
+# A region that a dividend has closed opens again so fast that its edge lags by a whole time step. So this share of the
+# time to the next event is a stage of its own, whose steps are short.
+_LAST_STAGE = 0.03
 
 
 def regions_at(contract: Any, market: Market, time_left: float, tolerance: float) -> Regions:
@@ -85,9 +88,12 @@ def _problem(claim: Claim, market: Market, probes: Floats, edges: list[float]) -
     down, up = (min(margin, _WINDOW) + _MARGIN / abs(claim.power) for margin in cone.margins(claim, market, life))
     domain, core = (math.log(probes[0]) - down, math.log(probes[-1]) + up), (marks[0], marks[0])
     focus = tuple(map(math.log, edges))
-    dates = pairwise(cone.event_dates(claim, market))
+    dates = list(cone.event_dates(claim, market))
+    if market.dividends:
+        dates.insert(1, _LAST_STAGE * dates[1])
     stages = [
-        cone.Stage(begin, end, domain, core, busy=(*marks, *focus), edges=focus * (not begin)) for begin, end in dates
+        cone.Stage(begin, end, domain, core, busy=(*marks, *focus), edges=focus * (not begin))
+        for begin, end in pairwise(dates)
     ]
     return Problem(claim, market, stages[::-1], length, claim.typical_amount(core, length))
 
