@@ -21,6 +21,7 @@ Prices = Callable[[Floats, Ints], Floats]
 """The prices of some rows, each at its own vol; NaN where there is none."""
 
 _CONVEX = (Vanilla, Strangle, Quadratic)  # a convex payoff gains from vol
+_SMALL_DIVIDENDS = 0.25  # of the spot; larger ones may take all of it, which breaks that convexity
 _SCAN = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45, 0.65, 1.0, 1.5, 2.5, 4.0, 6.5, MAX_VOL)
 _VOL_TOLERANCE = 1e-9
 _SECANT_STEPS = 20
@@ -49,7 +50,8 @@ def solve(batch: Batch, quotes: Floats, choice: Choice) -> tuple[Floats, dict[in
         }
         rows = np.flatnonzero(quotes > floor + margin)
         if batch.kind in _CONVEX and choice.method is None:
-            vols[rows] = _secant(prices, rows, quotes[rows], floor[rows], batch.take(rows))
+            rising = rows[sum(cash for _, cash in batch.dividends) <= _SMALL_DIVIDENDS * batch["spot"][rows]]
+            vols[rising] = _secant(prices, rising, quotes[rising], floor[rising], batch.take(rising))
             rows = rows[np.isnan(vols[rows])]
         if rows.size:
             vols[rows], lowest, highest = _scan(prices, rows, quotes)

@@ -85,6 +85,14 @@ def test_the_lower_of_two_vols_is_returned():
     assert pr.price(contract, replace(MARKET, vol=found)) == pytest.approx(quote, abs=1e-4)
 
 
+def test_the_lower_vol_is_returned_where_dividends_may_take_the_whole_spot():
+    contract = pr.Quadratic(5, 0.24)
+    market = pr.Market(5.5, 0.139, 0.161, dividends=[(0.12, 0.81), (0.143, 2.1), (0.225, 2.43)])
+    quote = pr.price(contract, market)
+    assert pr.price(contract, replace(market, vol=0.4)) < quote < pr.price(contract, replace(market, vol=2))
+    assert pr.implied_vol(contract, market, quote) == pytest.approx(0.161, abs=1e-5)
+
+
 def test_a_bad_quote_spoils_its_own_row_only():
     found = pr.implied_vol(PUT, MARKET, [pr.price(PUT, MARKET), 0, 500], on_error="nan")
     assert found == pytest.approx([0.3, np.nan, np.nan], nan_ok=True)
