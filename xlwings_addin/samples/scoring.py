@@ -12,7 +12,6 @@ from xlwings_addin.samples.tables import Entry, Record, TableSheet, as_cell, is_
 _TOLERANCE, _GRID_TOLERANCE = 1e-7, 1e-6
 _BOUNDARY_TOLERANCE = 1e-4  # of the level. A price is flat in its boundary, so this much is far below its own error
 _DELTA_TOLERANCE = 1e-6
-_SMALLEST_PRICE = 0.01  # as a share of the strike, among those that the tables divide by
 _LAST_DIGIT = 1.001  # units, so that rounding noise cannot decide a gap of exactly one
 
 
@@ -63,10 +62,8 @@ def tolerance(record: Record) -> float:
     strike = max(float(record.get(name) or 0) for name in ("strike", "put_strike", "call_strike"))
     on_grid = "jump" in record["contract"] or ("cancellable" in record["contract"] and record["expiry"] != "inf")
     share = _GRID_TOLERANCE if on_grid else _TOLERANCE
-    if "strangle" in quantity or quantity == "relative_difference_percent":
-        share *= 3  # a call, a put and a strangle
     if quantity.endswith("percent"):
-        return rounding + 100 * share / _SMALLEST_PRICE
+        return rounding + 100 * 2 * _GRID_TOLERANCE
     return rounding + share * max(strike, abs(check))
 
 
