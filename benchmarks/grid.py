@@ -12,6 +12,7 @@ import QuantLib as ql
 
 import pricer as pr
 from benchmarks import peers
+from benchmarks.draws import Case
 from benchmarks.peers import STRIKE
 from pricer.contracts import Contract
 
@@ -26,7 +27,6 @@ WORKS = (
     "cancellable",
     "Merton jumps",
 )
-Case = tuple[Contract, pr.Market]
 
 
 def measure() -> list[tuple[str, float, float, float]]:

@@ -9,6 +9,7 @@ import pricer as pr
 from pricer.engines import grid
 from pricer.intake import admit
 from pricer.results import Request
+from tests.acceptance.draws import log_uniform
 
 BARRIERS = tuple(
     f"{way}-{knock} {side}" for way, knock, side in product(("up", "down"), ("out", "in"), ("call", "put"))
@@ -41,20 +42,15 @@ def relative(errors, contract, price):
     return float(np.max(np.abs(errors) / np.maximum(np.maximum(np.abs(price), contract.scale), 1e-300)))
 
 
-def between(rng, low, high):
-    """Even in the logarithm."""
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
-
-
 def draw(rng, kind, *, dividends=False, jumps=False, window=False, extreme=False):
     """A checked case with five live spots, from the desk range or from all that the input limits allow."""
-    life, vol, rates = between(rng, 1 / 365, 10), between(rng, 0.05, 1), rng.uniform(-0.02, 0.15, 2)
+    life, vol, rates = log_uniform(rng, 1 / 365, 10), log_uniform(rng, 0.05, 1), rng.uniform(-0.02, 0.15, 2)
     life, strike = life if rng.random() < 0.4 else rng.uniform(0.1, 3), 100.0
     if extreme:
-        life = rng.choice([life, life, between(rng, 1e-8, 200), rng.uniform(10, 200)])
+        life = rng.choice([life, life, log_uniform(rng, 1e-8, 200), rng.uniform(10, 200)])
         least = 1.1e-6 / math.sqrt(life)  # any less, and the path counts as known
-        vol = rng.choice([vol, vol, between(rng, least, 10), between(rng, max(least, 1e-3), 10)])
-        rates = [rng.choice([rate, rate, 0.0, rng.uniform(-1, 1), between(rng, 1e-8, 1)]) for rate in rates]
+        vol = rng.choice([vol, vol, log_uniform(rng, least, 10), log_uniform(rng, max(least, 1e-3), 10)])
+        rates = [rng.choice([rate, rate, 0.0, rng.uniform(-1, 1), log_uniform(rng, 1e-8, 1)]) for rate in rates]
         strike = rng.choice([strike, 1e-6, 1e6])
     width = min(max(vol * math.sqrt(life), rng.choice([0.0, 0.05])), 0.7)
 
@@ -69,16 +65,16 @@ def draw(rng, kind, *, dividends=False, jumps=False, window=False, extreme=False
     terms = _jumps(rng, extreme and rng.random() < 0.4) if jumps else {}
     if dividends:
         dates, largest = life * rng.random(rng.integers(1, 5)), 1.0 if extreme else 0.08
-        terms["dividends"] = [(date, strike * between(rng, 1e-3, largest)) for date in dates]
+        terms["dividends"] = [(date, strike * log_uniform(rng, 1e-3, largest)) for date in dates]
     return checked(contract, pr.Market(spots, rates[0], vol, rates[1], **terms))
 
 
 def _jumps(rng, extreme):
     if extreme:
-        rate, mean = between(rng, 1e-3, 100), rng.uniform(-3, 3) * rng.choice([1, 0.1])
-        deviation = rng.choice([0.0, between(rng, 1e-3, 2), between(rng, 0.1, 2)])
+        rate, mean = log_uniform(rng, 1e-3, 100), rng.uniform(-3, 3) * rng.choice([1, 0.1])
+        deviation = rng.choice([0.0, log_uniform(rng, 1e-3, 2), log_uniform(rng, 0.1, 2)])
     else:
-        rate, mean, deviation = between(rng, 0.05, 5), rng.normal(-0.1, 0.25), between(rng, 0.03, 0.5)
+        rate, mean, deviation = log_uniform(rng, 0.05, 5), rng.normal(-0.1, 0.25), log_uniform(rng, 0.03, 0.5)
     return {"jump_rate": rate, "jump_mean": mean, "jump_vol": deviation}
 
 

@@ -204,7 +204,8 @@ def _pose_power(problem: Problem) -> bool:
         start = (-direction if fixed >= 0 and moving >= 0 else direction) * math.inf
     _add_leg(problem, direction, 0.0, start, (constant, coefficient, 0.0))
     fastest = 0 if problem.cost[0] < problem.cost[1] else 1
-    problem.from_payoff = problem.coefficient[0, fastest] < 0 and problem.cost[fastest] * problem.key[EXPIRY] < -1
+    loss_grows = problem.coefficient[0, fastest] < 0 and problem.cost[fastest] * problem.key[EXPIRY] < -1
+    problem.from_payoff = loss_grows and problem.sides > 0
     return True
 
 

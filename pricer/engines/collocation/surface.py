@@ -24,7 +24,8 @@ Surface: TypeAlias = Any
 MAX_RUNGS = 1024  # blocks of a ladder
 _TOP = 2.5  # w of the point nearest to expiry, which leaves out 1e-10 of the life
 NEAREST = 1e-6  # deviations from the boundary; a nearer spot is reached by Taylor's formula
-DEEPEST = _TOP - math.log(NEAREST**2 / 100) + 4  # the range of w that such a spot needs
+_LEAST_LAG = NEAREST**2 / 100  # of the life: the shortest that such a spot needs
+DEEPEST = _TOP - math.log(_LEAST_LAG) + 4  # the range of w that reaches it
 
 SURFACE = np.dtype(
     [
@@ -145,7 +146,7 @@ def holding_value(surface: Surface, curve: Floats, x: float, rungs: int) -> Jet:
     if not math.isnan(room):
         image = viewpoint(problem, x + 2 * room, mirror * room)
     values = slopes = bends = spread(0.0)
-    turn, horizon = (-1.0, 0.0) if problem.from_payoff and problem.sides and rungs else (1.0, surface.time_left)
+    turn, horizon = (-1.0, 0.0) if problem.from_payoff and rungs else (1.0, surface.time_left)
     for leg in range(problem.legs):
         flows, direction = rungs > 0 and leg < problem.sides, turn * problem.direction[leg]
         for index in range(rungs if flows else 1):
@@ -191,8 +192,8 @@ def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
         # Before this lag the spot is 8 deviations short of the boundary, whatever drift and boundary have done.
         speed = fastest_drift(surface) + 2 * abs(surface.edge[side] - problem.start[side]) / time_left
         shortest_lag = min(shortest_lag, (0.1 * room / sigma) ** 2, 0.2 * room / speed)
-    if problem.from_payoff and problem.sides:  # the flow is then lost from the first instant
-        shortest_lag = min(shortest_lag, NEAREST**2 / 100 * time_left)
+    if problem.from_payoff:  # the flow is then lost from the first instant
+        shortest_lag = min(shortest_lag, _LEAST_LAG * time_left)
     value, slope, bend = holding_value(surface, curve, x - shift, _reach(surface, shortest_lag))
     return value + shift * slope, slope + shift * bend, bend
 

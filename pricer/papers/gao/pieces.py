@@ -11,7 +11,7 @@ from scipy.special import log_ndtr
 from pricer.contracts import Barrier, Vanilla
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.methods import Setting
+from pricer.methods import Method, Setting
 from pricer.papers.knock_out import UpOutPut, require_live_side
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope, require
@@ -149,21 +149,21 @@ def _terms(method: str, contract: Any, market: Market) -> None:
 
 
 SCOPE = Scope((Vanilla, Barrier), _terms, solves="put")
+
+
+def _one_run(name: str, shape: str, pieces: int, sloped: bool) -> dict[str, Method]:
+    return SCOPE.method(
+        name,
+        f"Gao, Huang and Subrahmanyam: a boundary of {shape}",
+        partial(_value, sloped=sloped),
+        {"pieces": Setting(pieces, 1, MOST_PIECES, "equal pieces of the boundary")},
+        partial(_boundary, sloped=sloped),
+    )
+
+
 METHODS = (
-    SCOPE.method(
-        "step",
-        "Gao, Huang and Subrahmanyam: a boundary of flat steps",
-        partial(_value, sloped=False),
-        {"pieces": Setting(4, 1, MOST_PIECES, "equal pieces of the boundary")},
-        partial(_boundary, sloped=False),
-    )
-    | SCOPE.method(
-        "mpe",
-        "Gao, Huang and Subrahmanyam: a boundary of exponential pieces",
-        partial(_value, sloped=True),
-        {"pieces": Setting(3, 1, MOST_PIECES, "equal pieces of the boundary")},
-        partial(_boundary, sloped=True),
-    )
+    _one_run("step", "flat steps", 4, sloped=False)
+    | _one_run("mpe", "exponential pieces", 3, sloped=True)
     | SCOPE.method(
         "mpe-richardson",
         f"Gao, Huang and Subrahmanyam: a boundary of exponential pieces, extrapolated from {_RUNS} runs",
