@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from xlwings_addin.books.writing import write_table
+from pricer.book.files.writing import write_table
 
 MEMORY_LIMIT = 1e9  # bytes
 GROWTH_LIMIT = 1.3  # of the cost of a row, from the smallest book to the largest

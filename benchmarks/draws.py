@@ -8,7 +8,7 @@ import QuantLib as ql
 import pricer as pr
 from benchmarks import peers
 from benchmarks.peers import STRIKE
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Case = tuple[pr.Contract, pr.Market]
 Draw = Callable[[int], Case]

@@ -2,7 +2,7 @@
 
 Each case is checked against high accuracy and against no-arbitrage bounds, and a sample against the grid, which shares
 none of its errors. Of those that collocation hands on, a sample goes through the other engines.
-The grid has a sweep of its own, in tests/grid/sweep.py.
+The grid has a sweep of its own, in tests/engines/grid/sweep.py.
 """
 
 import sys
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 import pricer as pr
-from pricer.batch import Batch
 from pricer.engines import collocation, european, grid, route
-from pricer.intake import admit
-from pricer.methods import choose
+from pricer.intake.admit import admit
+from pricer.intake.batch import Batch
+from pricer.intake.methods import choose
+from pricer.numerics.types import Floats
 from pricer.results import GREEKS, PRICE, Request
-from pricer.types import Floats
 
 KINDS = ("put", "call", "up-out", "down-out", "capped put", "capped call", "strangle", "power", "quadratic")
 TOLERANCES = {"desk": 1e-7, "limits": 1e-5}

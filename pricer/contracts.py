@@ -1,6 +1,6 @@
 """The contracts: their terms and what exercise pays.
 
-A contract only records its terms. The verbs check them (see `pricer.checks`), so that one bad row of an array need
+A contract only records its terms. The verbs check them (see `pricer.intake`), so that one bad row of an array need
 not spoil the others. The methods here expect checked terms, which is what engines receive.
 """
 
@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pricer.curves import PayoffTable, RebateCurve
-from pricer.types import Floats, Number, Word
+from pricer.numerics.piecewise import PayoffTable, RebateCurve
+from pricer.numerics.types import Floats, Number, Word
 
 
 class Contract:

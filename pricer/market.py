@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pricer.types import Number
+from pricer.numerics.types import Number
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from pricer.errors import PricerError
-from pricer.types import Floats, Number
+from pricer.numerics.types import Floats, Number
 
 # Rows of a batch's results.
 ROWS = ("price", "delta", "gamma", "theta", "vega", "rho", "european", "error")

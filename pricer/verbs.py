@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pricer.checks import RANGES
 from pricer.contracts import Contract
 from pricer.engines import route
 from pricer.errors import InputError, PricerError
-from pricer.intake import admit
+from pricer.intake.admit import admit
+from pricer.intake.checks import RANGES
+from pricer.intake.methods import choose
 from pricer.market import Market
-from pricer.methods import choose
+from pricer.numerics.types import Floats, Number
 from pricer.results import EUROPEAN, GREEKS, OUTPUTS, PRICE, ROWS, Decomposition, Greeks, Outcome, Request
-from pricer.types import Floats, Number
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,7 +136,7 @@ def evaluate_vol(
     contract: Contract, market: Market, price: Number, *, method: str = "auto", accuracy: str = "standard"
 ) -> Outcome:
     """Implied vols, with the error of each row that has none."""
-    from pricer import implied
+    from pricer.engines import implied
 
     choice = choose(method, accuracy)
     intake = admit(contract, market, ignore="vol", quotes=price)

@@ -2,7 +2,7 @@
 
 import sys
 
-from xlwings_addin.cli import main
+from xlwings_addin.commands.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

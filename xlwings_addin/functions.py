@@ -14,9 +14,9 @@ from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
 from pricer.errors import PricerError
-from xlwings_addin import about, pricing
-from xlwings_addin.cells import show_error
-from xlwings_addin.table import CATEGORY, SPECS, Spec
+from xlwings_addin.worksheet import about, pricing
+from xlwings_addin.worksheet.cells import show_error
+from xlwings_addin.worksheet.table import CATEGORY, SPECS, Spec
 
 _WITHOUT_STEM: dict[str, Callable[..., Any]] = {
     "PRICE_BOOK": pricing.price_book,

@@ -5,9 +5,9 @@ from typing import Any
 
 import xlwings
 
-from xlwings_addin import cells
-from xlwings_addin.cells import CellError, Rows
 from xlwings_addin.functions import PRICE_BOOK
+from xlwings_addin.worksheet import cells
+from xlwings_addin.worksheet.cells import CellError, Rows
 
 _SHEET_NAME = "Priced"
 

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from pricer.book.names import AMERICAN, DEFAULTS, RATIOS, SIDES, TABLES, TIMES, WORDS, Source, read_product
-from pricer.book.notation import LAST_SERIAL, Notation, Percent, is_number, tidy
 from pricer.errors import InputError, PricerError
-from pricer.methods import choose
-from pricer.types import Floats, Ints, Mask
-from pricer.words import read_word
+from pricer.intake.methods import choose
+from pricer.intake.notation import LAST_SERIAL, Notation, Percent, is_number, tidy
+from pricer.intake.words import read_word
+from pricer.numerics.types import Floats, Ints, Mask
 
 UNSURE_PERCENT = "%?"  # the unit of a column whose header says percent but whose numbers may be decimals
 _NOTHING = ("-", "--", "none", "[]", "()")

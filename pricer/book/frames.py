@@ -13,8 +13,8 @@ from pricer.book.names import WORDS, Source, find_sources, near_misses
 from pricer.book.plan import Plan, free_name
 from pricer.book.request import read_request
 from pricer.book.survey import settle, survey
-from pricer.checks import MAX_ROWS
 from pricer.errors import InputError
+from pricer.intake.checks import MAX_ROWS
 
 
 def price_book(

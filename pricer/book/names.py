@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from typing import Any, NamedTuple
 
-from pricer.book.notation import tidy
 from pricer.contracts import Barrier, Cancellable, Capped, Contract, Payoff, Power, Quadratic, Strangle, Vanilla
 from pricer.errors import InputError
+from pricer.intake.notation import tidy
+from pricer.intake.words import read_word
 from pricer.market import Market
-from pricer.words import read_word
 
 KINDS = (Vanilla, Barrier, Capped, Strangle, Power, Quadratic, Payoff, Cancellable)
 CONTRACT_TERMS: dict[str, Any] = {field.name: field.default for kind in KINDS for field in fields(kind)}

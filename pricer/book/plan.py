@@ -9,14 +9,14 @@ import pandas as pd
 
 from pricer.book.columns import read_columns
 from pricer.book.names import Source
-from pricer.book.notation import Notation
 from pricer.book.request import SHIFTS, BookRequest
 from pricer.book.rows import Rows
-from pricer.checks import RANGES
 from pricer.errors import PricerError
+from pricer.intake.checks import RANGES
+from pricer.intake.notation import Notation
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import OUTPUTS
-from pricer.types import Floats
 from pricer.verbs import evaluate
 
 STATUS, OK, EMPTY = "status", "ok", "empty row"

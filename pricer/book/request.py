@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pricer.book.notation import Notation
 from pricer.errors import InputError
-from pricer.methods import choose
+from pricer.intake.methods import choose
+from pricer.intake.notation import Notation
+from pricer.numerics.types import Floats
 from pricer.results import GREEKS, OUTPUTS
-from pricer.types import Floats
 
 MAX_SCENARIOS = 10_000
 SHIFTS = ("spot_shift", "vol_shift")

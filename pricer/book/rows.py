@@ -8,11 +8,11 @@ import pandas as pd
 
 from pricer.book.columns import Column, Placeholder
 from pricer.book.names import CONTRACT_TERMS, DEFAULTS, TABLES, TIMES, WORDS, Product, terms_of
-from pricer.book.notation import DAYS_A_YEAR, date_of, is_serial
 from pricer.contracts import Contract
 from pricer.errors import InputError, PricerError
+from pricer.intake.notation import DAYS_A_YEAR, date_of, is_serial
 from pricer.market import Market
-from pricer.types import Floats, Ints, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 
 class Group(NamedTuple):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pricer.book.columns import UNSURE_PERCENT, distinct, holds_numbers, shows_percent
 from pricer.book.names import EVIDENCE, TABLES, TIMES, WORDS, Source
-from pricer.book.notation import (
+from pricer.intake.notation import (
     DATE_ORDERS,
     DECIMAL_MARKS,
     PLAIN_NUMBER,

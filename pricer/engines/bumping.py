@@ -9,8 +9,8 @@ import numpy as np
 
 from pricer.contracts import Barrier
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import Request, Valuation
-from pricer.types import Floats
 
 Pricer = Callable[[Any, Market], Floats]
 

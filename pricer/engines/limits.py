@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricer.batch import TERMS, Batch
 from pricer.contracts import Barrier, Cancellable, Capped, Vanilla
+from pricer.intake.batch import TERMS, Batch
+from pricer.numerics.types import Floats, Mask
 from pricer.results import DELTA, EUROPEAN, GAMMA, PRICE, ROWS, THETA, Boundaries
-from pricer.types import Floats, Mask
 
 _STEP = 1e-5  # of the spot, for the slope and curvature of a payoff
 

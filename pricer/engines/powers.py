@@ -8,9 +8,9 @@ from bisect import bisect_right
 from typing import Any, NamedTuple, TypeAlias
 
 from pricer.contracts import CallOrPut, Cancellable, Capped, Power, Quadratic, Strangle
-from pricer.curves import PayoffTable
 from pricer.market import Market
-from pricer.types import Number
+from pricer.numerics.piecewise import PayoffTable
+from pricer.numerics.types import Number
 
 # A sum this small beside its parts is zero: a critical case such as 2q = r + σ² is seldom exact in binary.
 _CANCELLED = 1e-14

@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from pricer.batch import Batch
 from pricer.contracts import Cancellable
 from pricer.engines import bumping, collocation, limits
 from pricer.errors import ConvergenceError, InputError, PricerError
+from pricer.intake.batch import Batch
+from pricer.intake.methods import Choice
 from pricer.market import Market
-from pricer.methods import Choice
+from pricer.numerics.types import Floats, Ints
 from pricer.results import PRICE, ROWS, Boundaries, Request, Valuation
-from pricer.types import Floats, Ints
 
 CASE_ENGINES = ("deterministic", "perpetual", "european", "grid")
 _EXACT_BUMP = 1e-4  # closed forms are smooth to rounding

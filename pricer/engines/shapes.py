@@ -7,7 +7,7 @@ import numpy as np
 
 from pricer.engines import limits
 from pricer.engines.powers import Piece, Terms, pieces_of, total
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 FAR_SPOT = 1e15  # a function is explored between 1/FAR_SPOT and FAR_SPOT, where S^20 is still finite
 _POWER_DIGITS = 6  # to which a function's growth is read: S - K then grows like S for any strike up to 1e8

@@ -13,7 +13,7 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from pricer.types import Floats, Number
+from pricer.numerics.types import Floats, Number
 
 _DEPTH = 34.0  # the integrand is followed until it has fallen by e⁻³⁴ = 2e-15
 _FAR = 1e9  # stands in for an infinite limit

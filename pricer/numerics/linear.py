@@ -4,7 +4,7 @@ from numpy import uint64
 
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load, store
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 
 @bare_kernel

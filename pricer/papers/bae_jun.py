@@ -22,9 +22,9 @@ from scipy.optimize import minimize
 from pricer.contracts import Barrier
 from pricer.market import Market
 from pricer.numerics.bivariate import log_bivariate_cdf
+from pricer.numerics.types import Floats
 from pricer.papers.scope import Scope, boundary_at_expiry, require
 from pricer.results import Valuation
-from pricer.types import Floats
 
 # Policies from which the search may start, in deviations of the spot over the put's life.
 _DEPTHS, _RISES = (0.0, 0.03, 0.1, 0.3, 0.7, 1.5, 3.0), (0.03, 0.5)

@@ -14,9 +14,9 @@ from scipy.special import log_ndtr
 
 from pricer.contracts import Barrier
 from pricer.market import Market
+from pricer.numerics.types import Floats, Number
 from pricer.papers.scope import boundary_at_expiry, require, require_one_boundary
 from pricer.results import Valuation
-from pricer.types import Floats, Number
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import Barrier, Vanilla
-from pricer.curves import RebateCurve
+from pricer.intake.methods import Setting
 from pricer.market import Market
-from pricer.methods import Setting
+from pricer.numerics.piecewise import RebateCurve
+from pricer.numerics.types import Floats
 from pricer.papers.knock_out import UpOutPut, require_live_side
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope
 from pricer.results import Boundaries, Valuation
-from pricer.types import Floats
 
 _REACH = 8.5  # deviations: the barrier is hit outside them with a chance below 1e-16
 _HIT_PANELS = 4  # keep the rule exact to rounding when the hitting time spans twenty orders of magnitude

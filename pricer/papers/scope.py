@@ -10,11 +10,11 @@ import numpy as np
 from pricer.contracts import Barrier, CallOrPut, Contract
 from pricer.engines import deterministic
 from pricer.errors import InputError
+from pricer.intake.methods import Method, Setting
 from pricer.market import Market
-from pricer.methods import Method, Setting
+from pricer.numerics.types import Floats
 from pricer.papers.symmetry import mirror, unmirror
 from pricer.results import Boundaries, Request, Valuation
-from pricer.types import Floats
 
 _LEAST_SPOT = 1e-10  # of the strike: a smaller spot would overflow its mirror image
 _LEAST_EXPIRY = 1e-6  # stands in for zero when only the boundary at expiry is asked for

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from pricer.contracts import Barrier
-from pricer.curves import RebateCurve
 from pricer.market import Market
+from pricer.numerics.piecewise import RebateCurve
+from pricer.numerics.types import Floats
 from pricer.results import Valuation
-from pricer.types import Floats
 
 
 def mirror(contract: Any, market: Market) -> tuple[Any, Market]:

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import pricer as pr
-from pricer.methods import PAPERS, find_method
+from pricer.intake.methods import PAPERS, find_method
 from xlwings_addin import functions as fn
-from xlwings_addin.cells import CellError, as_rows
+from xlwings_addin.worksheet.cells import CellError, as_rows
 
 MARKET = pr.Market(100.0, 0.05, 0.3, 0.03)
 PUT = pr.Vanilla("put", 100, 1)

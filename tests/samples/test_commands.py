@@ -7,8 +7,9 @@ import pytest
 
 from pricer import tables
 from tests.samples.shipped import stored
-from xlwings_addin import demo, samples
-from xlwings_addin.cli import main
+from xlwings_addin import samples
+from xlwings_addin.commands import demo
+from xlwings_addin.commands.main import main
 from xlwings_addin.functions import FUNCTIONS
 from xlwings_addin.samples.calculator import Calculator
 from xlwings_addin.samples.workbook import Workbook, stored_values

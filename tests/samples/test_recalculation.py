@@ -3,7 +3,7 @@
 import pytest
 
 import pricer as pr
-from tests.excel.libreoffice import open_in_calc
+from tests.libreoffice.libreoffice import open_in_calc
 from tests.samples.shipped import REBUILD, disagreements, stored
 from xlwings_addin import samples
 from xlwings_addin.samples.sheet import Area

@@ -16,9 +16,9 @@ from openpyxl.formula.tokenizer import Token, Tokenizer
 from openpyxl.utils import range_boundaries
 
 from pricer.errors import PricerError
-from xlwings_addin.cells import CellError
 from xlwings_addin.functions import FUNCTIONS
 from xlwings_addin.samples.sheet import Area, Cell, Sheet
+from xlwings_addin.worksheet.cells import CellError
 
 
 class FormulaError(PricerError):

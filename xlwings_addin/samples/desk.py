@@ -9,7 +9,7 @@ from xlwings_addin.samples.figures import TIME_LEFT
 from xlwings_addin.samples.paper import NEEDS_ADD_IN
 from xlwings_addin.samples.quantities import INPUTS, call
 from xlwings_addin.samples.sheet import Area, Chart, Series, Sheet, decimals
-from xlwings_addin.table import ARGUMENTS, ENDINGS, SPECS, STEMS
+from xlwings_addin.worksheet.table import ARGUMENTS, ENDINGS, SPECS, STEMS
 
 _CONTRACTS = {
     "Barrier": "AMER_BARRIER",

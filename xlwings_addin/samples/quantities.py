@@ -7,7 +7,7 @@ the names in `pricer.tables`, `method` is quoted text, and `rows` counts the cel
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from xlwings_addin.table import SPECS, STEMS
+from xlwings_addin.worksheet.table import SPECS, STEMS
 
 Terms = Mapping[str, str]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from xlsxwriter.utility import xl_range, xl_range_abs
 
-from xlwings_addin.table import SPECS
+from xlwings_addin.worksheet.table import SPECS
 
 COLUMN_WIDTH = 12.5  # digits
 _LETTERS_PER_DIGIT = 1.08  # cautious: running text in Calibri is about 1.2

@@ -1,1 +1,1 @@
-"""`pricer install`, `pricer uninstall` and `pricer doctor`."""
+"""What `pricer install`, `uninstall` and `doctor` work on: folders, files, the config and the compiled kernels."""

@@ -8,8 +8,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from xlwings_addin import samples
-from xlwings_addin.addin import addin_bytes
 from xlwings_addin.setup.layout import Layout
+from xlwings_addin.vba.addin import addin_bytes
 from xlwings_addin.vba.borrowed import SetupError, xlwings_file
 
 

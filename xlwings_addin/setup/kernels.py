@@ -7,10 +7,10 @@ from typing import Any
 from numba.core import event
 from tqdm import tqdm
 
-from pricer.methods import METHOD_NAMES, find_method
-from xlwings_addin.examples import example
+from pricer.intake.methods import METHOD_NAMES, find_method
 from xlwings_addin.functions import FUNCTIONS
-from xlwings_addin.table import SPECS, STEMS
+from xlwings_addin.worksheet.examples import example
+from xlwings_addin.worksheet.table import SPECS, STEMS
 
 Call = tuple[str, dict[str, Any]]
 

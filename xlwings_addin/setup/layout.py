@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
-from xlwings_addin.addin import ADDIN_NAME
+from xlwings_addin.vba.addin import ADDIN_NAME
 
 WINDOWS, MACOS = "windows", "macos"
 _HOSTS = {"win32": WINDOWS, "darwin": MACOS}

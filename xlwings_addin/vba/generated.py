@@ -1,10 +1,10 @@
 """The VBA modules that are generated from the function table."""
 
-from xlwings_addin.about import describe
-from xlwings_addin.cells import ERROR_NUMBERS
-from xlwings_addin.table import CATEGORY, SPECS, Spec
+from xlwings_addin.worksheet.about import describe
+from xlwings_addin.worksheet.cells import ERROR_NUMBERS
+from xlwings_addin.worksheet.table import CATEGORY, SPECS, Spec
 
-_HEADER = "' Generated from the table of functions in xlwings_addin/table.py.\nOption Explicit\n"
+_HEADER = "' Generated from the table of functions in xlwings_addin/worksheet/table.py.\nOption Explicit\n"
 
 
 def wrappers_module() -> str:

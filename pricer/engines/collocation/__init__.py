@@ -11,14 +11,14 @@ from hashlib import blake2b
 import numba
 import numpy as np
 
-from pricer.batch import Batch
 from pricer.contracts import Barrier, Capped, Contract, Power, Quadratic, Strangle, Vanilla
 from pricer.engines.collocation import problem
 from pricer.engines.collocation.rows import find_leaders, value_rows
 from pricer.engines.collocation.schemes import SCHEMES, aligned_records
 from pricer.engines.collocation.solver import WORKSPACE
+from pricer.intake.batch import Batch
+from pricer.numerics.types import Floats, Ints
 from pricer.results import ROWS, Boundaries, Request
-from pricer.types import Floats, Ints
 
 _KINDS: dict[type[Contract], int] = {
     Vanilla: problem.VANILLA,

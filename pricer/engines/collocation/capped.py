@@ -23,7 +23,7 @@ from pricer.engines.collocation.surface import (
 )
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load, spread, store, total
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _NEAREST_CAP = 1e-4  # deviations; nearer, rounding in the loss would swamp gamma, so Taylor's formula takes over
 _MOST_CANCELLED = 10.0  # the plain option may be worth so many capped ones before its error swamps their difference

@@ -13,7 +13,7 @@ from pricer.engines.collocation.surface import Surface
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, if_less, load, spread, sqrt, store, total
 from pricer.numerics.linear import factorise, substitute
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Newton: TypeAlias = Any
 

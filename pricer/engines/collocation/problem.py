@@ -10,9 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricer.batch import DIV_YIELD, JUMP_RATE, RATE, SPOT, TERMS, VOL
+from pricer.intake.batch import DIV_YIELD, JUMP_RATE, RATE, SPOT, TERMS, VOL
 from pricer.numerics.jit import bare_kernel
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Problem: TypeAlias = Any
 Job: TypeAlias = Any

@@ -4,12 +4,12 @@ import math
 
 from numpy.polynomial.legendre import leggauss
 
-from pricer.curves import DEGREE
 from pricer.engines.collocation.problem import CURVE, CURVE_SCALE, SIGMA, B, C, Problem, R
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, Lanes, count, first, if_less, load, spread, sqrt, total
+from pricer.numerics.piecewise import DEGREE
 from pricer.numerics.special import NORMAL_DENSITY_AT_0, exp, weighted_cdf
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Jet = tuple[float, float, float]
 """A value with its first two derivatives."""

@@ -22,7 +22,7 @@ from pricer.engines.collocation.surface import (
 )
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _ROUNDING = 3e-14  # of a value on the boundary
 _GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better

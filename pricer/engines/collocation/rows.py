@@ -4,7 +4,6 @@ import math
 
 from numba import int64
 
-from pricer.batch import SPOT, TERMS
 from pricer.engines.collocation.capped import capped_european, capped_value
 from pricer.engines.collocation.mesh import position_at
 from pricer.engines.collocation.problem import (
@@ -28,9 +27,10 @@ from pricer.engines.collocation.rebate import Jet
 from pricer.engines.collocation.schemes import Scheme
 from pricer.engines.collocation.solver import Workspace, fingerprint, prepare, prepare_bumps, same_key
 from pricer.engines.collocation.surface import Surface, american_value, exercised_leg, holding_value, stand_at
+from pricer.intake.batch import SPOT, TERMS
 from pricer.numerics.jit import bare_kernel, entry_kernel
+from pricer.numerics.types import Floats, Ints
 from pricer.results import DELTA, ERROR, EUROPEAN, GAMMA, PRICE, THETA, VEGA
-from pricer.types import Floats, Ints
 
 
 @entry_kernel

@@ -14,7 +14,7 @@ from pricer.engines.collocation.schemes import MAX_NODES, Scheme
 from pricer.engines.collocation.surface import SURFACE, Surface, fit
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.linear import factorise
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Workspace: TypeAlias = Any
 

@@ -17,7 +17,7 @@ from pricer.engines.collocation.schemes import MAX_NODES, Scheme
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, Lanes, count, if_less, load, spread, sqrt, store, total
 from pricer.numerics.special import exp, expm1
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Surface: TypeAlias = Any
 

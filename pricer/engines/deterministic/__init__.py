@@ -11,8 +11,8 @@ from pricer.engines.deterministic.offers import DELTA, GAMMA, RHO, VALUE
 from pricer.engines.deterministic.path import Path
 from pricer.engines.regions import name_edges
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import Boundaries, Request, Valuation
-from pricer.types import Floats
 
 _LEAST_DEVIATION = 1e-6  # σ√T; ignoring less moves a price by under 4e-7 of the strike
 _LEAST_PERPETUAL_VOL = 1e-8  # the same deviation over 10,000 years

@@ -12,7 +12,7 @@ from pricer.engines.deterministic.offers import VALUE, exceeds
 from pricer.engines.deterministic.path import Path
 from pricer.engines.regions import Regions, Spans, live_range
 from pricer.market import Market
-from pricer.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask
 
 _LAST_MOMENT = 1e-6  # years: stands in for no time left, where the boundary is a limit
 _SNAP = 1e-5  # an edge this near a turning level is that level, blurred by rounding or by `_LAST_MOMENT`

@@ -13,7 +13,7 @@ from pricer.contracts import Barrier, Cancellable
 from pricer.engines.powers import cancellation_pieces, pieces_of, sign_changes, waiting_gain
 from pricer.engines.shapes import FAR_SPOT
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _SCAN_STEP = 5e-4  # in ln S: a function's narrower features can be missed
 _NOISE = 1e-13

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricer.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask
 
 VALUE, DELTA, RHO, GAMMA = range(4)
 

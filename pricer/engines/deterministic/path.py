@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import Barrier, Cancellable
-from pricer.curves import RebateCurve
 from pricer.engines.deterministic.levels import turning_levels
 from pricer.engines.deterministic.offers import GAMMA, VALUE, beats, larger, nothing, smaller
 from pricer.engines.powers import Piece, cancellation_pieces, growth
 from pricer.engines.shapes import exercise_value, outline, with_slopes
 from pricer.market import Market
-from pricer.types import Floats, Mask
+from pricer.numerics.piecewise import RebateCurve
+from pricer.numerics.types import Floats, Mask
 
 
 class Path:

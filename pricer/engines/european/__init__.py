@@ -14,8 +14,8 @@ from pricer.engines.european.formulas import has_formula, split, value_and_slope
 from pricer.engines.powers import Terms, pieces_of, sign_changes, total, waiting_gain
 from pricer.engines.regions import Regions, name_edges
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import Boundaries, Request, Valuation
-from pricer.types import Floats
 
 _BUMP = 1e-5  # of vol, and a tenth of it of rate: the formulas are smooth to rounding
 _ROUNDING = 1e-14  # of the scale

@@ -12,7 +12,7 @@ from scipy.special import erfcx, gammaln, log_ndtr, xlogy
 from pricer.engines.powers import Piece, drift, growth, jump_moment
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.types import Floats, Number
+from pricer.numerics.types import Floats, Number
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 _LEAST_DEVIATION = 1e-13  # stands in for zero, on the paths that have neither diffusion nor a jump

@@ -11,7 +11,7 @@ from pricer.engines.european.formulas import cash, split
 from pricer.engines.powers import Piece, drift, growth, mean_drift, stationary_powers
 from pricer.engines.shapes import outline
 from pricer.market import Market
-from pricer.types import Floats, Number
+from pricer.numerics.types import Floats, Number
 
 
 def price(contract: Any, market: Market) -> Floats:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import Barrier
-from pricer.curves import RebateCurve
 from pricer.engines.european import window
 from pricer.engines.european.claims import claim, paid_at_hit, reflected
 from pricer.engines.powers import Piece, pieces_of
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.piecewise import RebateCurve
+from pricer.numerics.types import Floats
 
 _LEAST_TIME = 1e-24  # years: stands in for zero, when a window opens at expiry
 

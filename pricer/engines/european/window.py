@@ -12,7 +12,7 @@ import numpy as np
 from pricer.contracts import Barrier
 from pricer.engines.powers import drift
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _REACH = 9.0  # deviations; the chance left out is 2e-19

@@ -10,8 +10,8 @@ from pricer.engines.grid.timeline import regions_by_time
 from pricer.engines.grid.valuation import value_rows
 from pricer.engines.regions import name_edges
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import PRICE, ROWS, Boundaries, Request, Valuation
-from pricer.types import Floats
 
 
 def value(contract: Any, market: Market, request: Request) -> Valuation:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pricer.checks import MAX_AMOUNT
 from pricer.contracts import Barrier, Cancellable, Payoff, Power, Quadratic
-from pricer.curves import RebateCurve, UserFunction
 from pricer.engines.grid.search import find_corners, sign_changes
 from pricer.errors import InputError
-from pricer.types import Floats, Mask
+from pricer.intake.checks import MAX_AMOUNT
+from pricer.numerics.piecewise import RebateCurve, UserFunction
+from pricer.numerics.types import Floats, Mask
 
 _LARGEST_LOG_SPOT = math.log(MAX_AMOUNT)
 _SAME_TIME = 1e-9  # of the life

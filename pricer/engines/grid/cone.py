@@ -14,7 +14,7 @@ import numpy as np
 from pricer.engines.grid.claim import Claim
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints
 
 TILE_LENGTHS = 4.0  # the width of a tile, in units of its length
 _RARITY = 16.0  # paths that leave the mesh have a chance below e^-16 = 1e-7, and meet a good guess there

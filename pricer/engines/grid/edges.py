@@ -23,7 +23,7 @@ from pricer.engines.grid.search import Curve, runs, spans_where
 from pricer.engines.regions import Regions, Spans
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask
 
 TOLERANCE = {False: 4e-5, True: 1e-5}  # by high accuracy: how far an edge may still move, in log-spot
 _ABRUPT = 1e-3  # the same on the finest grid, for an edge at the moment when it leaps or meets another

@@ -13,7 +13,7 @@ from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.search import Curve, sign_changes
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 STEP = 3e-5  # of the spot. Within it a corner counts as a very strong bend
 _PROBES = 2000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pricer.numerics.jit import inline, kernel
-from pricer.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask
 
 POINTS = 6
 

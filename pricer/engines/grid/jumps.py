@@ -13,7 +13,7 @@ from pricer.engines.grid.interpolation import POINTS, lagrange, neighbours
 from pricer.engines.grid.layout import NUDGE, Layout
 from pricer.market import Market
 from pricer.numerics.jit import bare_kernel, kernel, vector_kernel
-from pricer.types import Floats, Ints, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 _CUBIC = 4
 _TAIL = 6.5  # deviations of ln Y; the rest has a chance of 1e-10

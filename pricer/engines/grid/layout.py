@@ -14,7 +14,7 @@ from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.mesh import place_nodes
 from pricer.engines.grid.steps import graded, time_steps
 from pricer.market import Market
-from pricer.types import Floats, Ints, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 NUDGE = 2e-12  # of a spot: steps across a corner, and no further
 CELL = 0.1  # as a share of the local length

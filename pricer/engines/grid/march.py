@@ -12,7 +12,7 @@ from pricer.engines.grid.jumps import Jumps, multiply
 from pricer.engines.grid.obstacle import HOLDER, NOBODY, Step, place_edge, solve_between
 from pricer.engines.grid.stencil import CENTRE, compact_scheme, row_times
 from pricer.numerics.jit import bare_kernel, entry_kernel
-from pricer.types import Floats, Ints, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 _MAX_PASTING_PECLET = 2.0  # in a cell with more drift than this, V - obstacle is no parabola
 _ROUNDING = 1e-14

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricer.numerics.jit import inline, kernel
-from pricer.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints
 
 # A zone is a row (low, high, length, widening) in log-spot. It allows cells of step·(length + widening·distance).
 LOW, HIGH, LENGTH, WIDENING = range(4)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pricer.engines.grid.stencil import CENTRE, row_times
 from pricer.numerics.jit import bare_kernel
-from pricer.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints
 
 # Who stops at a node. The sign is that of the push with which the obstacle holds the value.
 WRITER, NOBODY, HOLDER = -1, 0, 1

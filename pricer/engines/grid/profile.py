@@ -12,7 +12,7 @@ from pricer.engines.grid.march import Trace
 from pricer.engines.grid.obstacle import HOLDER, NOBODY
 from pricer.market import Market
 from pricer.numerics.jit import kernel
-from pricer.types import Floats, Ints, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 _ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magnify rounding
 _RIPPLED = np.array([1, 2, 3, 5, 6, 8, 10])  # counted from an edge; the knots that remain close up gradually

@@ -14,7 +14,7 @@ from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.rollback import WORK_LIMIT, Problem
 from pricer.errors import InputError
 from pricer.market import Market
-from pricer.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask
 
 # Errors allowed, as shares of the contract's scale or of the price.
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5

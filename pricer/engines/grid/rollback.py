@@ -20,7 +20,7 @@ from pricer.engines.grid.search import Curve, sign_changes
 from pricer.engines.grid.stage import NO_DIFFUSION, Leg
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 TIE = 1e-9  # of the scale: going on and stopping are then too close for their crossing to be a corner
 WORK_LIMIT = 2e8  # nodes times steps, of one solve: some seconds

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pricer.errors import InputError
-from pricer.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask
 
 Curve: TypeAlias = Callable[[Floats], Floats]
 

@@ -13,7 +13,7 @@ from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.search import Curve
 from pricer.market import Market
 from pricer.numerics.jit import kernel
-from pricer.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints
 
 NO_DIFFUSION = 1e-30
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pricer.numerics.jit import inline, kernel
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 # Rows of a tridiagonal matrix: the weights of the node below, the node itself and the node above.
 BELOW, CENTRE, ABOVE = range(3)

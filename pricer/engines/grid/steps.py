@@ -9,7 +9,7 @@ from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
 from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 STEPS = 40
 _FEWEST_STEPS = 8

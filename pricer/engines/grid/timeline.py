@@ -12,7 +12,7 @@ from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.edges import SAME_TIME, edges_of, regions_at
 from pricer.engines.regions import Regions
 from pricer.market import Market
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _KNOTS = np.linspace(0, 1, 5)
 _FIT = np.linalg.inv(np.vander(_KNOTS, increasing=True))

@@ -14,8 +14,8 @@ from pricer.engines.grid.obstacle import NOBODY
 from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.refinement import Solution, tolerance_of
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import DELTA, ERROR, GAMMA, PRICE, RHO, ROWS, THETA, VEGA, Request
-from pricer.types import Floats
 
 _CACHED_TILES = 64
 _INSTANT = 1e-14  # of the life

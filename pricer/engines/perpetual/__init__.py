@@ -17,8 +17,8 @@ from pricer.engines.powers import pieces_of
 from pricer.engines.regions import Regions, live_range, name_edges
 from pricer.errors import InputError
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import Boundaries, Request, Valuation
-from pricer.types import Floats
 
 _ERROR = 1e-12  # of the scale: what ties between stopping and waiting can leave
 _FUNCTION_BLUR = 1e-5  # in ln S: where a function is met smoothly, rounding leaves gaps this wide between stops

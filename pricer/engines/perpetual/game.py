@@ -11,7 +11,7 @@ from pricer.engines.powers import Terms, cancellation_pieces, growth, mean_drift
 from pricer.engines.regions import Regions, Spans, live_range
 from pricer.engines.shapes import exercise_value, outline, with_slopes
 from pricer.market import Market
-from pricer.types import Floats, Ints, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 
 class Game:

@@ -18,8 +18,8 @@ from pricer.engines.powers import drift, growth, jump_moment, mean_drift
 from pricer.engines.regions import Regions
 from pricer.errors import ConvergenceError, InputError
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import Valuation
-from pricer.types import Floats
 
 _DAMPING = 24.0  # aliasing is exp(-24); rounding is magnified by exp(12)
 _AVERAGED = 16  # partial sums in Euler's average

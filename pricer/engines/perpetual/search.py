@@ -14,7 +14,7 @@ from pricer.engines.perpetual.string import TIE, Powers, chord
 from pricer.engines.powers import Piece, Terms, cancellation_pieces, sign_changes, total, waiting_gain
 from pricer.engines.shapes import FAR_SPOT
 from pricer.errors import ConvergenceError
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _FAR = 550.0  # in ln(S^power): with any coefficient allowed, the payoff there is still finite
 _MAX_ROUNDS = 60  # convergence is quadratic, and seldom takes ten

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricer.numerics.jit import kernel
-from pricer.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints
 
 TIE = 1e-13  # stopping must beat waiting by this share of the amount
 _LEAST_SPLIT = 1e-30  # between the powers: a double root is the limit of two

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pricer.numerics.jit import inline, kernel
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _FADED = 40.0  # e⁻⁴⁰ is below the rounding of 1
 _UNDERFLOW = -745.0

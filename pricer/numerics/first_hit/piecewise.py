@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pricer.numerics.first_hit.linear import Strip, survival_moment, survival_sum, upper_exit
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 _REACH = 8.0  # deviations: a normal tail of 6e-16
 _PANEL = 2.0  # deviations, on which the Gauss rule integrates a normal density to 1e-13

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from pricer.intake.methods import Setting
 from pricer.market import Market
-from pricer.methods import Setting
+from pricer.numerics.types import Floats
 from pricer.papers.gao.pieces import MOST_PIECES, SCOPE, richardson_weights
 from pricer.papers.knock_out import UpOutPut
 from pricer.papers.roots import nearest_root
 from pricer.results import Valuation
-from pricer.types import Floats
 
 _RUNS = 4
 

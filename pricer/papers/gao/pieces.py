@@ -10,13 +10,13 @@ from scipy.special import log_ndtr
 
 from pricer.contracts import Barrier, Vanilla
 from pricer.errors import ConvergenceError
+from pricer.intake.methods import Method, Setting
 from pricer.market import Market
-from pricer.methods import Method, Setting
+from pricer.numerics.types import Floats, Number
 from pricer.papers.knock_out import UpOutPut, require_live_side
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope, require
 from pricer.results import Boundaries, Valuation
-from pricer.types import Floats, Number
 
 MOST_PIECES = 200
 _RUNS = 3

@@ -8,12 +8,12 @@ import numpy as np
 
 from pricer.contracts import Barrier, Vanilla
 from pricer.errors import InputError
+from pricer.intake.methods import Setting
 from pricer.market import Market
-from pricer.methods import Setting
 from pricer.numerics.jit import kernel
+from pricer.numerics.types import Floats
 from pricer.papers.scope import Scope, require
 from pricer.results import Valuation
-from pricer.types import Floats
 
 MOST_STEPS = 500_000
 _STRETCH_SQUARED = 3.0  # λ². The paper does not state it, but its step counts and its tables both point to it

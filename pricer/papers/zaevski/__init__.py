@@ -3,13 +3,13 @@
 `fitting` finds the edges. The three methods value stopping at them: exactly, by simulation, and on a grid.
 """
 
-from pricer.methods import Setting
+from pricer.intake.methods import Setting
+from pricer.numerics.types import Floats
 from pricer.papers.zaevski import differences, simulation
 from pricer.papers.zaevski.entrance import method
 from pricer.papers.zaevski.fitting import fit, fit_densely
 from pricer.papers.zaevski.problem import Problem
 from pricer.results import Valuation
-from pricer.types import Floats
 
 _DENSE = {
     "steps": Setting(16, 2, 256, "pieces of the boundary that is priced"),

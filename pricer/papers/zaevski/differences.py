@@ -15,12 +15,12 @@ from pricer.contracts import Cancellable, Capped, Power
 from pricer.errors import ConvergenceError
 from pricer.numerics.first_hit.piecewise import paid
 from pricer.numerics.jit import kernel
+from pricer.numerics.types import Floats, Ints
 from pricer.papers.scope import require
 from pricer.papers.zaevski.fitting import fit_at, fit_densely
 from pricer.papers.zaevski.problem import LEAST_SPOT, Problem
 from pricer.papers.zaevski.strategy import Route
 from pricer.results import Valuation
-from pricer.types import Floats, Ints
 
 # §5.3.4 cuts its grids off at 2 or at 10 strikes.
 _LEAST_CUT = 2.0  # strikes

@@ -9,14 +9,14 @@ import numpy as np
 
 from pricer.contracts import CallOrPut, Cancellable, Capped, Power, Quadratic, Strangle, Vanilla
 from pricer.errors import InputError
+from pricer.intake.methods import Method, Setting
 from pricer.market import Market
-from pricer.methods import Method, Setting
+from pricer.numerics.types import Floats
 from pricer.papers.scope import require
 from pricer.papers.zaevski.fitting import LEAST_DEVIATION
 from pricer.papers.zaevski.problem import LEAST_SPOT, Problem
 from pricer.papers.zaevski.strategy import Strategy
 from pricer.results import Boundaries, Valuation
-from pricer.types import Floats
 
 _CONTRACTS = (Vanilla, Capped, Power, Strangle, Quadratic, Cancellable)
 _MOST_DRIFT = 100  # deviations over the life; beyond it the layers beside an edge outrun the simulation's tables

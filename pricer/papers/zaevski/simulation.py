@@ -11,9 +11,9 @@ from pricer.errors import ConvergenceError
 from pricer.numerics.first_hit.linear import Strip, stay_chance
 from pricer.numerics.first_hit.piecewise import Ending, paid
 from pricer.numerics.jit import inline, kernel
+from pricer.numerics.types import Floats, Ints
 from pricer.papers.zaevski.strategy import Route, Strategy
 from pricer.results import GREEKS, Valuation
-from pricer.types import Floats, Ints
 
 _REACH = 6.5  # deviations, which a path passes with a chance of 1e-10
 _CLEARANCE = 4.0  # deviations. One leap in 15,000 touches an edge unseen, and at worst stops a date or two late

@@ -11,9 +11,9 @@ from pricer.engines import powers
 from pricer.engines.regions import Regions, name_edges
 from pricer.numerics.first_hit import piecewise
 from pricer.numerics.first_hit.piecewise import Piece
+from pricer.numerics.types import Floats, Mask
 from pricer.papers.zaevski.problem import Levels, Problem
 from pricer.results import Boundaries
-from pricer.types import Floats, Mask
 
 _ROUNDING = 1e-13  # of a sum of durations, as a share of the expiry
 

@@ -17,12 +17,12 @@ from scipy.special import erfc, eval_hermite
 from pricer import verbs
 from pricer.contracts import Vanilla
 from pricer.errors import ConvergenceError
+from pricer.intake.methods import Setting
 from pricer.market import Market
-from pricer.methods import Setting
+from pricer.numerics.types import Floats
 from pricer.papers.scope import Scope, require_one_boundary
 from pricer.papers.ziogas.model import Model
 from pricer.results import Boundaries, Valuation
-from pricer.types import Floats
 
 _SCAN = np.linspace(0, 8, 401)  # of ξ, for the boundary: further out the weight exp(-ξ²) is below 1e-27
 _TUNING_SPOTS, _TUNING_THETAS = np.linspace(-1, 1, 9), np.geomspace(1, 8, 25)  # in deviations of ln S at expiry

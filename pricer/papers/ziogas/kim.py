@@ -13,14 +13,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pricer.contracts import Strangle, Vanilla
+from pricer.intake.methods import Setting
 from pricer.market import Market
-from pricer.methods import Setting
+from pricer.numerics.types import Floats
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope, boundary_at_expiry, require, require_one_boundary
 from pricer.papers.ziogas import marching
 from pricer.papers.ziogas.model import Model, paid_beyond
 from pricer.results import Boundaries, Valuation
-from pricer.types import Floats
 
 _FIRST_STEPS = 2
 

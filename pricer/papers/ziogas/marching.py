@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricer.types import Floats
+from pricer.numerics.types import Floats
 
 Advance = Callable[[Floats, float], Floats]
 

@@ -14,17 +14,17 @@ import numpy as np
 
 from pricer.contracts import Vanilla
 from pricer.errors import ConvergenceError, InputError
+from pricer.intake.methods import Setting
 from pricer.market import Market
-from pricer.methods import Setting
 from pricer.numerics.jit import kernel
 from pricer.numerics.lanes import WIDTH, load, spread, total
 from pricer.numerics.special import exp, weighted_cdf
+from pricer.numerics.types import Floats
 from pricer.papers.roots import nearest_root
 from pricer.papers.scope import Scope, boundary_at_expiry, require, require_one_boundary
 from pricer.papers.ziogas import marching
 from pricer.papers.ziogas.model import Model, paid_beyond
 from pricer.results import Boundaries, Valuation
-from pricer.types import Floats
 
 _FIRST_STEPS = 4
 _REACH = 6.0  # deviations: what lies beyond has a chance of 1e-9

@@ -9,7 +9,7 @@ from scipy.special import gammaln, ndtr, xlogy
 
 from pricer.errors import InputError
 from pricer.market import Market
-from pricer.types import Floats, Number
+from pricer.numerics.types import Floats, Number
 
 MOST_JUMPS = 50
 

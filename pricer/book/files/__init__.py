@@ -1,0 +1,1 @@
+"""Books in files: reading and writing CSV and .xlsx."""

@@ -1,0 +1,1 @@
+"""The `pricer` command: `main`, and a module for each subcommand."""

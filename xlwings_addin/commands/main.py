@@ -1,0 +1,59 @@
+"""The `pricer` command. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> int`."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import pricer
+
+COMMANDS = {
+    "demo": "price some examples without Excel, and build the add-in and the samples",
+    "call": "print what a worksheet function would show",
+    "book": "price a book of positions in an Excel or CSV file",
+    "verify": "check the papers' tables against this installation",
+    "samples": "build the sample workbooks",
+    "install": "build the add-in, put it where Excel loads it, and compile the kernels",
+    "uninstall": "remove what install put in place",
+    "doctor": "check the installation, and say how to mend it",
+}
+_INTERRUPTED = 130  # as shells report Ctrl-C
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a Windows pipe cannot take every character
+    parser = _parser(words[0] if words else "")
+    try:
+        args = parser.parse_args(words or ["--help"])
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    try:
+        return args.run(args)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (pricer.PricerError, OSError) as error:
+        print(f"pricer {args.command}: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print(f"pricer {args.command}: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the chosen command is imported: several need pandas or the workbook writers."""
+    parser = argparse.ArgumentParser(prog="pricer", description="American-style options for Python and Excel.")
+    parser.add_argument("--version", action="version", version=f"pricer {pricer.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="command")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if name == chosen:
+            module = import_module(f"xlwings_addin.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,1 @@
+"""The worksheet functions: their table, and for each call cells in, a verb, cells out."""
