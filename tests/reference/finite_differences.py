@@ -4,8 +4,7 @@ A fixed stretched mesh in ln S with a node on every level and spot; BDF2 in time
 Richardson extrapolation over two meshes. A watched barrier pins the nodes at and beyond it.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numba
@@ -14,71 +13,74 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 
 REACH = 6.5  # deviations from the spots to either end of the mesh
-
-
-@dataclass
-class Problem:
-    payoff: Callable
-    kinks: tuple
-    expiry: float
-    rate: float
-    vol: float
-    div_yield: float = 0.0
-    dividends: tuple = ()
-    jumps: tuple = (0.0, 0.0, 0.0)  # rate, and the mean and deviation of ln Y
-    american: bool = True
-    cancellation: Callable | None = None
-    barrier_type: str = ""
-    barrier: float = np.nan
-    rebate: Callable = np.zeros_like  # of the time left
-    window_start: float = 0.0
-    power: float = 1.0  # the payoff grows no faster than this power of S
-
-    @property
-    def drift(self):
-        rate, mean, deviation = self.jumps
-        return self.rate - self.div_yield - self.vol**2 / 2 - rate * np.expm1(mean + deviation**2 / 2)
-
-    def past_barrier(self, spot):
-        return spot >= self.barrier if self.barrier_type.startswith("up") else spot <= self.barrier
+BESIDE = 1e-7  # of a level: so near to it that only a step there tells the two apart
 
 
 def solve(problem, spots, nodes=1000, steps=250):
     """The value at each spot, from a mesh of about this size and another twice as fine."""
-    spots = np.asarray(spots, dtype=float)
+    spots = np.asarray(spots, dtype=float) - problem.escrow(0.0, 0.0)
     coarse, fine = (_solve_once(problem, spots, nodes, steps, refinement) for refinement in (1, 2))
     return (4 * fine - coarse) / 3
 
 
 def _solve_once(problem, spots, nodes, steps, refinement):
-    mesh = _mesh(problem, spots, nodes, refinement)
-    operator, jump = _operator(problem, np.log(mesh)), _jump_matrix(problem, np.log(mesh))
-    knocks_in = problem.barrier_type.endswith("in")
-    # Row 0 is the contract. A knock-in carries along, as row 1, the plain option that it turns into.
-    values = np.array([problem.payoff(mesh)] * (1 + knocks_in))
-    if knocks_in:
-        values[0] = problem.rebate(0.0)
-    _pin(problem, mesh, values, problem.expiry)
-    dates = sorted({0.0, problem.window_start, problem.expiry, *(date for date, _ in problem.dividends)})
+    mesh, dates = _mesh(problem, spots, nodes, refinement), problem.dates
+    x = np.log(mesh)
+    jump, later = _jump_matrix(problem, x), problem.settlement
+    # Averages over each node's cell keep second order at kinks and steps.
+    sides = np.repeat([np.diff(x, prepend=x[0]), np.diff(x, append=x[-1])], 8, axis=0).T
+    samples = np.exp(x[:, None] + sides * np.linspace(-15 / 32, 15 / 32, 16))
+    weights = sides / sides.sum(axis=1, keepdims=True)
     for start, end in reversed(list(pairwise(dates))):
-        values = _across(problem, mesh, values, end, start >= problem.window_start)
-        count = refinement * int(steps * max(np.sqrt((end - start) / problem.expiry), 0.25))
-        times = end - (end - start) * np.linspace(0, 1, count + 1) ** 2
-        values = _march(problem, mesh, operator, jump, values, times, start >= problem.window_start)
-    return values[0, mesh.searchsorted(spots)]
+        values = np.sum(weights * problem.before(end, samples, later), axis=-1)
+        share = max(np.sqrt((end - start) / problem.expiry), min(0.25, 1.5 / np.sqrt(len(dates))))
+        times = end - (end - start) * np.linspace(0, 1, refinement * int(steps * share) + 1) ** 2
+        values = _march(problem, mesh, jump, values, times, start)
+        later = partial(_interpolated, problem, mesh, values, start, end)
+    return problem.before(0.0, spots, lambda _: values[:, mesh.searchsorted(spots)])[0]
+
+
+def _interpolated(problem, mesh, values, start, end, spot):
+    """Each row at any spot, by splines that do not cross a watched barrier or a step of the payoff."""
+    x, wanted = np.log(mesh), np.log(np.maximum(spot, mesh[0]))
+    watched = problem.is_watched(start, end)
+    breaks = [problem.lower, problem.upper] if watched else []
+    if start >= problem.american_from and not problem.knocks:
+        breaks += [kink for kink in problem.kinks if abs(np.diff(problem.payoff(_around(kink)))[0]) > 1e-3]
+    ends = np.unique([0, len(mesh) - 1, *np.minimum(mesh.searchsorted(breaks), len(mesh) - 1)])
+    held = np.empty((len(values), *spot.shape))
+    for first, last in pairwise(ends):
+        inside = wanted >= (x[first] if first else -np.inf)
+        held[:, inside] = CubicSpline(x[first : last + 1], values[:, first : last + 1], axis=1)(wanted[inside])
+    return problem.watched(held, spot, start) if watched else held
+
+
+def _around(spot):
+    return np.multiply.outer([1 - 1e-13, 1 + 1e-13], spot)
 
 
 def _mesh(problem, spots, nodes, refinement):
-    rate, mean, deviation = problem.jumps
-    spread = np.sqrt((problem.vol**2 + rate * (mean**2 + deviation**2)) * problem.expiry)
-    reach = REACH * spread + abs(problem.drift) * problem.expiry + (2 * abs(mean) + 6 * deviation if rate else 0.0)
-    lowest = max(spots.min() * np.exp(-reach) - sum(cash for _, cash in problem.dividends), 1e-4 * np.exp(-reach))
+    jump_rate, mean, deviation = problem.jumps
+    expiry, dates = problem.expiry, np.array(problem.dates)
+    _, drifts, variances = problem.forwards(dates[:-1], dates[1:])
+    drift, variance = np.abs(drifts) @ np.diff(dates) / expiry, problem.accrued("vol", expiry) / expiry
+    spread = np.sqrt((variance + jump_rate * (mean**2 + deviation**2)) * expiry)
+    reach = REACH * spread + drift * expiry + (2 * abs(mean) + 6 * deviation if jump_rate else 0.0)
+    lowest = spots.min() * np.exp(-reach)
+    for date in problem.dividends:
+        lowest = max(problem.ex_dividend(lowest, date), 1e-4 * np.exp(-reach))
     highest = spots.max() * np.exp(reach + problem.power * spread**2)
-    levels = [*problem.kinks, problem.barrier, *(problem.barrier + cash for _, cash in problem.dividends)]
+    barriers = [problem.lower, problem.upper]
+    levels = [*problem.kinks, *barriers]
+    for date, (cash, share) in problem.dividends.items():  # the spots that a dividend takes to a step
+        steps = [*barriers, *(problem.kinks if date == expiry else ())]
+        levels += [(level + cash) / (1 - share) for level in steps if share < 1 and not problem.escrowed]
+    if jump_rate:  # the value can step at a barrier, and jumps see both sides of the step
+        levels += [problem.lower * (1 - BESIDE), problem.upper * (1 + BESIDE)]
     levels = [level for level in levels if lowest < level < highest]
-    width = min(problem.vol * np.sqrt(problem.expiry) / 2, 2 * problem.vol**2 / (abs(problem.drift) + 1e-9))
-    if rate and problem.barrier_type:  # the value can step at the barrier, and jumps see both sides of the step
-        levels.append(problem.barrier * (1 + 1e-7 if problem.barrier_type.startswith("up") else 1 - 1e-7))
+    width = min(np.sqrt(variance * expiry) / 2, 2 * variance / (drift + 1e-9))
+    if problem.watch_dates:  # each leaves a step, which has only until the next to spread
+        width = min(width, 2 * np.sqrt(np.median(variances * np.diff(dates))))
     centres = np.log([*levels, np.median(spots)])
 
     def stretch(x):
@@ -92,13 +94,14 @@ def _mesh(problem, spots, nodes, refinement):
     return np.union1d(fixed, np.exp(unstretch(np.concatenate(inner))))
 
 
-def _operator(problem, x):
+def _operator(problem, x, start, end):
     """The weights of each node's lower neighbour, itself and its upper neighbour. The two ends only discount."""
+    rate, drift, variance = problem.forwards(start, end)
     below, above = np.diff(x)[:-1], np.diff(x)[1:]
     weights = np.zeros((3, len(x)))
-    weights[0, 1:-1] = (problem.vol**2 - problem.drift * above) / (below * (below + above))
-    weights[2, 1:-1] = (problem.vol**2 + problem.drift * below) / (above * (below + above))
-    weights[1] = -weights[0] - weights[2] - problem.rate - problem.jumps[0]
+    weights[0, 1:-1] = (variance - drift * above) / (below * (below + above))
+    weights[2, 1:-1] = (variance + drift * below) / (above * (below + above))
+    weights[1] = -weights[0] - weights[2] - rate - problem.jumps[0]
     return weights
 
 
@@ -113,55 +116,31 @@ def _jump_matrix(problem, x):
     return -rate * np.diff(beyond, axis=1, prepend=1.0, append=0.0)
 
 
-def _obstacles(problem, mesh, row):
-    free = np.full_like(mesh, np.inf)
-    may_exercise = problem.american and (row == 1 or not problem.barrier_type.endswith("in"))
-    ceiling = problem.cancellation(mesh) if problem.cancellation else free.copy()
-    return problem.payoff(mesh) if may_exercise else -free, ceiling
+def _obstacles(problem, mesh, date, start):
+    """The least and the most that each row can be worth. On a step of the payoff, the holder gets the higher side."""
+    floor = np.full((1 + (problem.knocks == "in"), len(mesh)), -np.inf)
+    ceiling = -floor
+    if start >= problem.american_from:
+        floor[-1] = problem.payoff(_around(mesh + problem.escrow(date, start))).max(axis=0)
+        if problem.cancellation:
+            ceiling[-1] = np.maximum(problem.cancellation(mesh), floor[-1])
+    return floor, ceiling
 
 
-def _pin(problem, mesh, values, date):
-    """Give the nodes at and past the barrier their values. A holder may exercise up to the hit."""
-    if problem.barrier_type:
-        past = problem.past_barrier(mesh)
-        values[0, past] = values[1, past] if len(values) == 2 else problem.rebate(problem.expiry - date)
-        if problem.american and len(values) == 1:
-            values[0, mesh == problem.barrier] = max(values[0, past][0], problem.payoff(np.array(problem.barrier)))
+def _march(problem, mesh, jump, values, times, start):
+    end = times[0]
+    operator, (floor, ceiling) = _operator(problem, np.log(mesh), start, end), _obstacles(problem, mesh, end, start)
+    pinned = np.flatnonzero(problem.past_barrier(mesh) & problem.is_watched(start, end))
+    # A holder may exercise up to the hit.
+    up_to_the_hit = np.where(np.isin(mesh[pinned], [problem.lower, problem.upper]), floor[0, pinned], -np.inf)
 
+    def at_hit(date):
+        return (
+            values[1, pinned] if len(values) == 2 else np.maximum(problem.rebate(problem.expiry - date), up_to_the_hit)
+        )
 
-def _across(problem, mesh, values, date, watched_before):
-    """The values just before a date, from those just after. Cell averages keep second order at kinks and steps."""
-    cash = dict(problem.dividends).get(date, 0.0)
-    watched = problem.barrier_type and date >= problem.window_start
-    x = np.log(mesh)
-    half = np.minimum(np.diff(x, prepend=x[0]), np.diff(x, append=x[-1])) / 2
-    samples = np.exp(x[:, None] + half[:, None] * np.linspace(-15 / 16, 15 / 16, 16))
-    after = np.maximum(samples - cash, mesh[0])
-    results, plain = [], None
-    for row in reversed(range(len(values))):
-        barred = watched and row == 0
-        live = ~problem.past_barrier(mesh) | (mesh == problem.barrier) if barred else mesh > 0
-        if date == problem.expiry:
-            is_option = row == 1 or len(values) == 1
-            result = problem.payoff(after) if is_option else np.full_like(after, problem.rebate(0.0))
-        else:
-            result = CubicSpline(x[live], values[row, live])(np.log(after))
-        if barred:
-            rebate = problem.rebate(problem.expiry - date)
-            result = np.where(problem.past_barrier(after), rebate if plain is None else plain, result)
-            result = np.where(problem.past_barrier(samples), results[0] if results else rebate, result)
-        plain = result
-        results.insert(0, np.clip(result, *_obstacles(problem, samples, row)))
-    values = np.mean(results, axis=-1)
-    if watched_before:
-        _pin(problem, mesh, values, date)
-    return values
-
-
-def _march(problem, mesh, operator, jump, values, times, watched):
-    obstacles = [_obstacles(problem, mesh, row) for row in range(len(values))]
+    values[0, pinned] = at_hit(end)
     policies = np.zeros(values.shape, dtype=np.int8)
-    pinned = problem.past_barrier(mesh) if watched and problem.barrier_type else None
     earlier, last_step = values, np.inf
     for step, date in zip(-np.diff(times), times[1:], strict=True):
         ratio = step / last_step
@@ -170,12 +149,12 @@ def _march(problem, mesh, operator, jump, values, times, watched):
         if jump is not None:
             known += weight * ((1 + ratio) * values - ratio * earlier) @ jump.T
         earlier, values, last_step = values, values.copy(), step
+        if problem.escrowed:
+            floor, ceiling = _obstacles(problem, mesh, date, start)
         for row in reversed(range(len(values))):
-            floor, ceiling = obstacles[row]
-            if row == 0 and pinned is not None:
-                _pin(problem, mesh, values, date)
-                floor[pinned] = ceiling[pinned] = values[0, pinned]
-            _implicit_step(operator, weight, known[row], floor, ceiling, policies[row], values[row])
+            if row == 0 and pinned.size:
+                floor[0, pinned] = ceiling[0, pinned] = at_hit(date)
+            _implicit_step(operator, weight, known[row], floor[row], ceiling[row], policies[row], values[row])
     return values
 
 

@@ -1,30 +1,41 @@
 """The zero-vol value by brute force: backward induction over many dates along the one path."""
 
+from itertools import pairwise
+
 import numpy as np
 
 
 def solve(problem, spot, steps=100_000):
-    """First order in the step. Each date is visited twice: before and after any dividend."""
-    events = [problem.window_start, *(date for date, _ in problem.dividends)]
-    dates = np.repeat(np.union1d(np.linspace(0, problem.expiry, steps + 1), events), 2)
-    carry, path = problem.rate - problem.div_yield, np.full(len(dates), float(spot))
-    for date, cash in problem.dividends:
-        path[dates.searchsorted(date) + 1 :] -= cash * np.exp(-carry * date)
-    path = np.maximum(path, 0.0) * np.exp(carry * dates)
-    discount = np.exp(-problem.rate * dates)
-    floor = discount * problem.payoff(path)
-    final, first, last = floor[-1], 0, len(dates) - 1
-    hits = np.flatnonzero(problem.past_barrier(path) & (dates >= problem.window_start))
-    if problem.barrier_type.endswith("out") and hits.size:
-        last = hits[0]
-        final = discount[last] * problem.rebate(problem.expiry - dates[last])
-    elif problem.barrier_type.endswith("in"):
-        first, final = (hits[0], final) if hits.size else (last, discount[-1] * problem.rebate(0.0))
-    if not problem.american:
-        return final
-    if problem.cancellation is None:
-        return floor[first:last].max(initial=final)
-    ceiling = discount * problem.cancellation(path)
-    for low, high in zip(floor[::-2].tolist(), ceiling[::-2].tolist(), strict=True):
-        final = max(low, min(high, final))
-    return final
+    """First order in the step. Values are carried as present values between events."""
+    spot, stages = spot - problem.escrow(0.0, 0.0), []
+    starts = [np.array(spot)]  # the spot just before each of the problem's dates
+    for start, end in pairwise(problem.dates):
+        dates = np.linspace(start, end, 2 + int(steps * (end - start) / problem.expiry))
+        rate, carry, _ = problem.forwards(start, end)
+        path = problem.ex_dividend(starts[-1], start) * np.exp(carry * (dates - start))
+        stages.append((dates, path, np.exp(-rate * (dates - start))))
+        starts.append(np.array(path[-1]))
+    held = problem.before(problem.expiry, starts.pop(), problem.settlement)
+    for dates, path, discount in reversed(stages):
+        after = _along(problem, held, dates, path, discount)
+        held = problem.before(dates[0], starts.pop(), lambda _, after=after: after)
+    return float(held[0])
+
+
+def _along(problem, held, dates, path, discount):
+    """Each row's value at the start of a stage, from its value at the end."""
+    start, final = dates[0], discount[-1] * np.array(held)
+    floor = discount * problem.payoff(path + problem.escrow(dates, start))
+    if start < problem.american_from:
+        floor[:] = -np.inf
+    hits = np.flatnonzero(problem.past_barrier(path) & problem.is_watched(start, dates[-1]))
+    if problem.knocks == "in":
+        return [floor[hits[0] :].max(initial=final[1]) if hits.size else final[0], floor.max(initial=final[1])]
+    if hits.size:
+        return [floor[: hits[0]].max(initial=discount[hits[0]] * problem.rebate(problem.expiry - dates[hits[0]]))]
+    if problem.cancellation is None or start < problem.american_from:
+        return [floor.max(initial=final[0])]
+    value = final[0]
+    for low, high in zip(floor[::-1].tolist(), (discount * problem.cancellation(path))[::-1].tolist(), strict=True):
+        value = max(low, min(high, value))
+    return [value]

@@ -1,22 +1,51 @@
 """Restates a contract for the reference solvers from its fields alone, so that no payoff comes from the product."""
 
+from dataclasses import astuple, is_dataclass
+
 import numpy as np
 
 import pricer as pr
 from tests.reference import finite_differences
+from tests.reference.problem import Problem
+
+DATES_A_YEAR = {"daily": 252, "weekly": 52, "monthly": 12, "quarterly": 4}
 
 
 def problem(contract, market, american=True):
+    """All times are in years. With `american` false, the European part."""
     payoff, kinks, extras = _terms(contract)
-    jumps = (market.jump_rate, market.jump_mean, market.jump_vol)
-    return finite_differences.Problem(
-        payoff, kinks, contract.expiry, market.rate, market.vol, market.div_yield, tuple(market.dividends), jumps,
-        american, **extras,
+    expiry = _time(contract.expiry)
+    exercise = getattr(contract, "exercise", "american") if american else "european"
+    start = _time(getattr(contract, "exercise_start", 0.0))
+    dates = set() if exercise in ("american", "european") else _dates(exercise, expiry, start, np.inf) | {expiry}
+    dividends = {
+        _time(date): (cash, sum(share)) for date, cash, *share in market.dividends if 0 < _time(date) <= expiry
+    }
+    div_yield = market.rate if getattr(market, "future", False) else market.div_yield
+    return Problem(
+        payoff, kinks, expiry, _pillars(market.rate), _pillars(market.vol), _pillars(div_yield), dividends,
+        getattr(market, "dividend_model", "") == "escrowed", (market.jump_rate, market.jump_mean, market.jump_vol),
+        start if exercise == "american" else np.inf, frozenset(dates), **extras,
     )  # fmt: skip
 
 
 def reference_price(contract, market, american=True, **resolution):
     return finite_differences.solve(problem(contract, market, american), np.atleast_1d(market.spot), **resolution)
+
+
+def _time(years):
+    """Rounded, so that a date counted back from expiry meets the same date as typed."""
+    return round(float(years), 12)
+
+
+def _dates(dates, expiry, first, last):
+    if isinstance(dates, str):
+        dates = expiry - np.arange(expiry * DATES_A_YEAR[dates] - 1e-9) / DATES_A_YEAR[dates]
+    return {date for date in map(_time, dates) if first <= date <= last}
+
+
+def _pillars(level):
+    return [(_time(time), value) for time, value in astuple(level)[0]] if is_dataclass(level) else [(1.0, level)]
 
 
 def _terms(c):
@@ -33,7 +62,8 @@ def _terms(c):
         return lambda s: (s - c.strike) ** 2, (c.strike,), {"power": 2.0}
     if isinstance(c, pr.Payoff):
         spots, amounts = np.transpose(c.payoff).astype(float)
-        first, last = (np.diff(amounts) / np.diff(spots))[[0, -1]]
+        with np.errstate(all="ignore"):
+            first, last = np.nan_to_num(np.diff(amounts) / np.diff(spots), posinf=0, neginf=0)[[0, -1]]
 
         def lines(s):
             return (
@@ -51,18 +81,25 @@ def _call_or_put(c):
     if isinstance(c, pr.Capped):
         limit = np.minimum if c.option_type == "call" else np.maximum
         return lambda s: plain(limit(s, c.cap)), (c.strike, c.cap), {}
-    extras = {}
+    extras = _barrier(c) if hasattr(c, "barrier_type") else {}
     if isinstance(c, pr.Cancellable):
         extras = {"cancellation": lambda s: c.penalty_multiple * plain(s) + c.penalty_shares * s + c.penalty}
-    if isinstance(c, pr.Barrier):
-
-        def rebate(left):
-            return (c.rebate(left) if callable(c.rebate) else c.rebate) + c.rebate_slope * left
-
-        extras = {
-            "barrier_type": c.barrier_type,
-            "barrier": c.barrier,
-            "rebate": rebate,
-            "window_start": c.window_start,
-        }
     return plain, (c.strike,), extras
+
+
+def _barrier(c):
+    def rebate(left):
+        return (c.rebate(left) if callable(c.rebate) else c.rebate) + getattr(c, "rebate_slope", 0.0) * left
+
+    side, knocks = c.barrier_type.split("-")
+    if side == "double":
+        terms = {"lower": c.lower, "upper": c.upper}
+    else:
+        terms = {"upper" if side == "up" else "lower": c.barrier}
+    end, watch = getattr(c, "window_end", None), getattr(c, "watch", "continuous")
+    window = _time(c.window_start), _time(np.inf if end is None else end)
+    if watch == "continuous":
+        terms["window"] = window
+    else:
+        terms["watch_dates"] = frozenset(_dates(watch, _time(c.expiry), *window))
+    return terms | {"knocks": knocks, "rebate": rebate}
