@@ -8,7 +8,19 @@ array([7.21441, 6.44172])
 
 from typing import Any
 
-from pricer.contracts import Barrier, Cancellable, Capped, Contract, Payoff, Power, Quadratic, Strangle, Vanilla
+from pricer.contracts import (
+    Barrier,
+    Cancellable,
+    Capped,
+    Contract,
+    DoubleBarrier,
+    Payoff,
+    Power,
+    Quadratic,
+    Strangle,
+    Vanilla,
+)
+from pricer.curves import Curve
 from pricer.errors import ConvergenceError, InputError, PricerError
 from pricer.market import Market
 from pricer.results import Decomposition, Greeks
@@ -22,7 +34,9 @@ __all__ = [
     "Capped",
     "Contract",
     "ConvergenceError",
+    "Curve",
     "Decomposition",
+    "DoubleBarrier",
     "Greeks",
     "InputError",
     "Market",

@@ -3,6 +3,8 @@
 import copy
 from typing import Self
 
+from pricer.numerics.types import Floats, Mask
+
 
 class PricerError(Exception):
     """A row that has no answer. `reason` says why; `row` is its index when the inputs were arrays."""
@@ -25,8 +27,12 @@ class InputError(PricerError, ValueError):
 
     def __init__(self, argument: str, problem: str) -> None:
         super().__init__(argument, problem)
-        self.argument = argument
+        self.argument, self.problem = argument, problem
         self.reason = f"{argument} {problem}"
+
+
+class KindError(InputError):
+    """An argument of the wrong kind, rather than out of range: empty, text for a number, or an unknown word."""
 
 
 class ConvergenceError(PricerError, ArithmeticError):
@@ -35,3 +41,12 @@ class ConvergenceError(PricerError, ArithmeticError):
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
         self.reason = reason
+
+
+class UnsettledBoundary(ConvergenceError):
+    """A boundary that was found at some times only: `levels` is NaN at the times that `failed`."""
+
+    def __init__(self, reason: str, levels: dict[str, Floats], failed: Mask) -> None:
+        super().__init__(reason)
+        self.args = (reason, levels, failed)
+        self.levels, self.failed = levels, failed

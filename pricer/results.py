@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from pricer.errors import PricerError
-from pricer.numerics.types import Floats, Number
+from pricer.numerics.types import Floats, Mask, Number
 
 # Rows of a batch's results.
-ROWS = ("price", "delta", "gamma", "theta", "vega", "rho", "european", "error")
-PRICE, DELTA, GAMMA, THETA, VEGA, RHO, EUROPEAN, ERROR = range(len(ROWS))
+ROWS = ("price", "delta", "gamma", "theta", "vega", "rho", "european", "error", "yield_rho")
+PRICE, DELTA, GAMMA, THETA, VEGA, RHO, EUROPEAN, ERROR, YIELD_RHO = range(len(ROWS))
 GREEKS = ROWS[:EUROPEAN]
-OUTPUTS = (*GREEKS, "european", "premium", "error")
+OUTPUTS = (*GREEKS, "yield_rho", "european", "premium", "error")
 
 Boundaries: TypeAlias = dict[str, Floats]
 """Spot levels by name, one for each time left.
@@ -18,6 +18,14 @@ Boundaries: TypeAlias = dict[str, Floats]
 A region that reaches out from zero or from infinity and is empty has its edge there: 0 for a put that is never
 exercised, inf for such a call. Any other edge that does not exist at a time is NaN.
 """
+
+
+def in_units(output: str, units: str, day_count: str = "act/365") -> float:
+    """What an output is multiplied by. Desk units give theta per calendar day, and vega and the rhos per point."""
+    days = 360 if day_count == "act/360" else 365
+    return (
+        {"theta": 1 / days, "vega": 0.01, "rho": 0.01, "yield_rho": 0.01}.get(output, 1.0) if units == "desk" else 1.0
+    )
 
 
 class Request(NamedTuple):
@@ -45,6 +53,7 @@ class Valuation:
     rho: Floats | None = None
     european: Floats | None = None
     error: Floats | None = None
+    yield_rho: Floats | None = None
 
 
 class Outcome(NamedTuple):
@@ -55,8 +64,19 @@ class Outcome(NamedTuple):
     errors: dict[int, PricerError]
 
 
+class BoundaryTable(NamedTuple):
+    """The boundaries of each row, at times that all rows share. A row in `errors` has none, unless it is in `failed`,
+    which marks the only times that its error applies to."""
+
+    shape: tuple[int, ...]
+    times: Floats
+    levels: list[Boundaries]
+    errors: dict[int, PricerError]
+    failed: dict[int, Mask]
+
+
 class Greeks(NamedTuple):
-    """Theta is per year of calendar time, vega per 1.00 of vol and rho per 1.00 of rate."""
+    """In annual units, theta is per year of calendar time, vega per 1.00 of vol and rho per 1.00 of rate."""
 
     price: Number
     delta: Number

@@ -12,21 +12,32 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pricer.contracts import Contract
-from pricer.engines import route
-from pricer.errors import InputError, PricerError
+from pricer.engines import boundaries, route
+from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.admit import admit
-from pricer.intake.checks import RANGES
-from pricer.intake.methods import choose
+from pricer.intake.batch import Batch
+from pricer.intake.methods import Choice, choose
+from pricer.intake.terms import find_word, read_word
 from pricer.market import Market
 from pricer.numerics.types import Floats, Number
-from pricer.results import EUROPEAN, GREEKS, OUTPUTS, PRICE, ROWS, Decomposition, Greeks, Outcome, Request
+from pricer.results import (
+    EUROPEAN,
+    GREEKS,
+    OUTPUTS,
+    PRICE,
+    RHO,
+    ROWS,
+    YIELD_RHO,
+    BoundaryTable,
+    Decomposition,
+    Greeks,
+    Outcome,
+    Request,
+    in_units,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
-
-MAX_BOUNDARY_POINTS = 100_000
-MAX_BOUNDARY_CELLS = 10_000_000
-DEFAULT_BOUNDARY_POINTS = 21
 
 
 def price(
@@ -37,10 +48,21 @@ def price(
 
 
 def greeks(
-    contract: Contract, market: Market, *, method: str = "auto", accuracy: str = "standard", on_error: str = "raise"
+    contract: Contract,
+    market: Market,
+    *,
+    method: str = "auto",
+    accuracy: str = "standard",
+    on_error: str = "raise",
+    units: str = "annual",
 ) -> Greeks:
-    """The price with its delta, gamma, theta, vega and rho. At a kink a Greek is one-sided."""
-    return Greeks(*_deliver(evaluate(contract, market, GREEKS, method=method, accuracy=accuracy), on_error))
+    """The price with its delta, gamma, theta, vega and rho. At a kink a Greek is one-sided.
+
+    `units="desk"` gives theta per calendar day, and vega and rho per point.
+    """
+    return Greeks(
+        *_deliver(evaluate(contract, market, GREEKS, method=method, accuracy=accuracy, units=units), on_error)
+    )
 
 
 def decompose(
@@ -75,53 +97,42 @@ def exercise_boundary(
 ) -> "pd.DataFrame":
     """The spots at which exercise begins, by time left, with a named column for each boundary.
 
-    `times` run from 0 to expiry, and default to 21 even steps. `market.spot` is ignored. Where other inputs are
-    arrays, each row of them adds its own columns: boundary[0], boundary[1] and so on.
+    `times` run from 0 to expiry, and default to 21 even steps and the dates of dividends and exercise. `market.spot`
+    is ignored. Where other inputs are arrays, each row adds its own columns: boundary[0], boundary[1] and so on.
     """
     import pandas as pd
 
-    raises, choice = _raises(on_error), choose(method, accuracy)
-    intake = admit(contract, market, ignore="spot")
-    errors, size = intake.errors, math.prod(intake.shape)
-    life = max((batch["expiry"].max() for _, batch in intake.batches), default=math.nan)
-    times = _read_times(times, life, size)
-    found = {}
-    for rows, batch in intake.batches:
-        for index, row in enumerate(rows.tolist()):
-            one = batch.take(np.array([index]))
-            expiry = one["expiry"][0]
-            alive = times <= expiry * (1 + 1e-12)
-            try:
-                asked = np.minimum(times[alive], expiry) if alive.any() else np.array([expiry])
-                levels = route.boundary(one, asked, Request(choice.high_accuracy), choice)
-            except PricerError as error:
-                errors[row] = error
-                continue
-            found[row] = {name: np.full(len(times), np.nan) for name in levels}
-            for name, column in found[row].items():
-                column[alive] = levels[name][: alive.sum()]
-    if errors and raises:
-        raise _first(errors, intake.shape)
-    missing = dict.fromkeys(contract.BOUNDARIES, np.full(len(times), np.nan))
+    raises = _raises(on_error)
+    table = evaluate_boundaries([(contract, market, method)], times, accuracy=accuracy)
+    if table.errors and raises:
+        raise _first(table.errors, table.shape)
     columns = {
-        f"{name}[{row}]" if intake.shape else name: levels
-        for row in range(size)
-        for name, levels in found.get(row, missing).items()
+        f"{name}[{row}]" if table.shape else name: column
+        for row, levels in enumerate(table.levels)
+        for name, column in levels.items()
     }
-    return pd.DataFrame(columns, index=pd.Index(times, name="time_left"))
+    return pd.DataFrame(columns, index=pd.Index(table.times, name="time_left"))
 
 
 def evaluate(
-    contract: Contract, market: Market, outputs: Sequence[str], *, method: str = "auto", accuracy: str = "standard"
+    contract: Contract,
+    market: Market,
+    outputs: Sequence[str],
+    *,
+    method: str = "auto",
+    accuracy: str = "standard",
+    units: str = "annual",
 ) -> Outcome:
     """Any of `OUTPUTS`, with the error of each row that fails. Only a fault of the whole call is raised."""
     for name in outputs:
         if name not in OUTPUTS:
-            raise InputError("outputs", f"must be among {', '.join(OUTPUTS)}, got {name!r}")
+            raise KindError("outputs", f"must be among {', '.join(OUTPUTS)}, got {name!r}")
     choice = choose(method, accuracy)
-    request = Request(choice.high_accuracy, tuple(outputs))
-    intake = admit(contract, market)
-    errors = intake.errors
+    intake = admit(contract, market, choice.name)
+    errors, is_future = intake.errors, market.future is not False and bool(intake.batches and market.future)
+    request = Request(
+        choice.high_accuracy, (*outputs, "yield_rho") if is_future and "rho" in outputs else tuple(outputs)
+    )
     if len(intake.batches) == 1 and not errors:
         results, errors = route.value(intake.batches[0][1], request, choice)
     else:
@@ -129,7 +140,33 @@ def evaluate(
         for rows, batch in intake.batches:
             results[:, rows], failed = route.value(batch, request, choice)
             errors.update({int(rows[row]): error for row, error in failed.items()})
-    return Outcome(intake.shape, [_output(results, name) for name in outputs], errors)
+    if is_future:  # it has no yield of its own: the rate moves both
+        results[RHO] += results[YIELD_RHO]
+        results[YIELD_RHO] = np.where(np.isnan(results[PRICE]), np.nan, 0.0)
+    values = [_output(results, name) for name in outputs]
+    if units != "annual":
+        conventions = read_word("units", units), find_word("day_count", market.day_count) or ""
+        values = [column * in_units(name, *conventions) for name, column in zip(outputs, values, strict=True)]
+    return Outcome(intake.shape, values, errors)
+
+
+def evaluate_boundaries(
+    calls: Sequence[tuple[Contract, Market, str]],
+    times: Number = None,
+    count: int | None = None,
+    *,
+    accuracy: str = "standard",
+) -> BoundaryTable:
+    """The rows of each (contract, market, method) in turn: at the `times` left, or a `count` of even steps."""
+    rows: list[tuple[Contract, Batch | PricerError, Choice]] = []
+    for contract, market, method in calls:
+        choice = choose(method, accuracy)
+        intake = admit(contract, market, choice.name, ignore="spot")
+        found: dict[int, Batch | PricerError] = dict(intake.errors)
+        for members, batch in intake.batches:
+            found |= {row: batch.take(np.array([index])) for index, row in enumerate(members.tolist())}
+        rows += [(contract, found[row], choice) for row in range(len(found))]
+    return boundaries.tabulate(rows, intake.shape if len(calls) == 1 else (len(rows),), times, count)
 
 
 def evaluate_vol(
@@ -139,7 +176,7 @@ def evaluate_vol(
     from pricer.engines import implied
 
     choice = choose(method, accuracy)
-    intake = admit(contract, market, ignore="vol", quotes=price)
+    intake = admit(contract, market, choice.name, ignore="vol", quotes=price)
     assert intake.quotes is not None
     vols = np.full(math.prod(intake.shape), np.nan)
     for rows, batch in intake.batches:
@@ -172,23 +209,3 @@ def _first(errors: dict[int, PricerError], shape: tuple[int, ...]) -> PricerErro
     if len(shape) > 1:
         return errors[row].at(tuple(int(index) for index in np.unravel_index(row, shape)))
     return errors[row].at(row if shape else None)
-
-
-def _read_times(times: Number, life: float, contracts: int) -> Floats:
-    if times is None:
-        times = np.linspace(0, life, DEFAULT_BOUNDARY_POINTS) if math.isfinite(life) else life
-    else:
-        try:
-            count = len(times) if isinstance(times, range) else np.size(times)
-            times = np.asarray(times, dtype=float) if count <= MAX_BOUNDARY_POINTS else None
-        except (TypeError, ValueError):
-            raise InputError("times", "must be numbers: the years left to expiry") from None
-        if times is None or not count:
-            raise InputError("times", f"must hold from 1 to {MAX_BOUNDARY_POINTS:,} times left, got {count:,}")
-        if not (allowed := RANGES["expiry"].holds(times)).all():
-            raise RANGES["expiry"].refusal("times", times[~allowed][0])
-        if times.max() > life * (1 + 1e-12):
-            raise InputError("times", f"are times left, so must not exceed the expiry {life:g}, got {times.max():g}")
-    if np.size(times) * contracts > MAX_BOUNDARY_CELLS:
-        raise InputError("times", f"for {contracts:,} contracts make more than {MAX_BOUNDARY_CELLS:,} boundary points")
-    return np.ravel(times)

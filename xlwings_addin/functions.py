@@ -18,8 +18,15 @@ from xlwings_addin.worksheet import about, pricing
 from xlwings_addin.worksheet.cells import show_error
 from xlwings_addin.worksheet.table import CATEGORY, SPECS, Spec
 
+
+def _price_book(*values: Any) -> Any:
+    from xlwings_addin.worksheet import book  # needs pandas, which a first price should not wait for
+
+    return book.price_book(*values)
+
+
 _WITHOUT_STEM: dict[str, Callable[..., Any]] = {
-    "PRICE_BOOK": pricing.price_book,
+    "PRICE_BOOK": _price_book,
     "PRICER_WHY": about.why,
     "PRICER_HELP": about.help_on,
     "PRICER_INFO": about.info,

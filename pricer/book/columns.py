@@ -15,7 +15,7 @@ from pricer.book.names import AMERICAN, DEFAULTS, RATIOS, SIDES, TABLES, TIMES, 
 from pricer.errors import InputError, PricerError
 from pricer.intake.methods import choose
 from pricer.intake.notation import LAST_SERIAL, Notation, Percent, is_number, tidy
-from pricer.intake.words import read_word
+from pricer.intake.terms import read_word
 from pricer.numerics.types import Floats, Ints, Mask
 
 UNSURE_PERCENT = "%?"  # the unit of a column whose header says percent but whose numbers may be decimals

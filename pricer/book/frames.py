@@ -14,7 +14,7 @@ from pricer.book.plan import Plan, free_name
 from pricer.book.request import read_request
 from pricer.book.survey import settle, survey
 from pricer.errors import InputError
-from pricer.intake.checks import MAX_ROWS
+from pricer.intake.screen import MAX_ROWS
 
 
 def price_book(

@@ -9,14 +9,18 @@ from typing import Any, NamedTuple
 from pricer.contracts import Barrier, Cancellable, Capped, Contract, Payoff, Power, Quadratic, Strangle, Vanilla
 from pricer.errors import InputError
 from pricer.intake.notation import tidy
-from pricer.intake.words import read_word
+from pricer.intake.terms import read_word
 from pricer.market import Market
 
 KINDS = (Vanilla, Barrier, Capped, Strangle, Power, Quadratic, Payoff, Cancellable)
-CONTRACT_TERMS: dict[str, Any] = {field.name: field.default for kind in KINDS for field in fields(kind)}
+CONTRACT_TERMS: dict[str, Any] = {
+    field.name: field.default for kind in KINDS for field in fields(kind) if not field.kw_only
+}
 DEFAULTS: dict[str, Any] = {
     name: default
-    for name, default in (CONTRACT_TERMS | {field.name: field.default for field in fields(Market)}).items()
+    for name, default in (
+        CONTRACT_TERMS | {field.name: field.default for field in fields(Market) if not field.kw_only}
+    ).items()
     if default is not MISSING
 } | {"quantity": 1.0, "multiplier": 1.0}
 REQUIRED = ("contract", "spot", "expiry", "rate", "vol")  # by every contract
@@ -209,7 +213,7 @@ _PRODUCT = re.compile(r"(?:american|amer)?(.*?)(?:american)?(call|put|(?<=^[ud][
 
 
 def terms_of(kind: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(kind))
+    return tuple(field.name for field in fields(kind) if not field.kw_only)
 
 
 def read_product(cell: object) -> Product:

@@ -12,8 +12,8 @@ from pricer.book.names import Source
 from pricer.book.request import SHIFTS, BookRequest
 from pricer.book.rows import Rows
 from pricer.errors import PricerError
-from pricer.intake.checks import RANGES
 from pricer.intake.notation import Notation
+from pricer.intake.terms import TERMS
 from pricer.market import Market
 from pricer.numerics.types import Floats
 from pricer.results import OUTPUTS
@@ -100,8 +100,8 @@ class Plan:
 def _shifted(market: Market, scenarios: Floats) -> Market:
     """Rows against scenarios. A spot or vol that is refused as it stands is not shifted into range."""
     spot_shifts, vol_shifts = scenarios.T
-    spot = market.spot * (1 + spot_shifts * RANGES["spot"].holds(market.spot))
-    vol = market.vol + vol_shifts * RANGES["vol"].holds(market.vol)
+    spot = market.spot * (1 + spot_shifts * TERMS["spot"].range.holds(market.spot))
+    vol = market.vol + vol_shifts * TERMS["vol"].range.holds(market.vol)
     return replace(market, spot=spot, vol=vol)
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from pricer.book.columns import Column, Placeholder
 from pricer.book.names import CONTRACT_TERMS, DEFAULTS, TABLES, TIMES, WORDS, Product, terms_of
 from pricer.contracts import Contract
+from pricer.dates import date_of, is_serial
 from pricer.errors import InputError, PricerError
-from pricer.intake.notation import DAYS_A_YEAR, date_of, is_serial
 from pricer.market import Market
 from pricer.numerics.types import Floats, Ints, Mask
 
@@ -65,7 +65,7 @@ class Rows:
             for name in terms_of(product.kind)
         }
         dividends = _dividends_to_come(shared["dividends"] or (), self.today[rows[0]])
-        market = Market(**{name: numbers[name][rows, None] for name in Market.NUMBERS}, dividends=dividends)
+        market = Market(**{name: numbers[name][rows, None] for name in Market.NUMBERS}, dividends=dividends)  # type: ignore[arg-type]
         return Group(rows, product.kind(**terms), market, shared["method"])
 
     def _numbers(self, argument: str) -> Floats:
@@ -123,7 +123,7 @@ class Rows:
         times = self[argument].numbers
         if not (dated := is_serial(times)).any():
             return
-        years = (np.floor(times) - self.today) / DAYS_A_YEAR
+        years = (np.floor(times) - self.today) / 365
         self._refuse_each(dated & np.isnan(self.today), lambda row: _undated(argument, times[row]))
         if argument == "expiry":
             self._refuse_each(dated & (years < 0), lambda row: _expired(times[row], self.today[row]))
@@ -150,7 +150,7 @@ def _dividends_to_come(dividends: Any, today: float) -> tuple[tuple[float, float
         elif np.isnan(today):
             raise _undated("dividends", time)
         elif np.floor(time) > today:
-            coming.append(((np.floor(time) - today) / DAYS_A_YEAR, amount))
+            coming.append(((np.floor(time) - today) / 365, amount))
     return tuple(coming)
 
 

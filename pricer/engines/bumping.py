@@ -66,4 +66,6 @@ def _later(contract: Any, market: Market, years: float) -> tuple[Any, Market]:
     contract = replace(contract, expiry=contract.expiry - years)
     if isinstance(contract, Barrier) and contract.window_start > 0:
         contract = replace(contract, window_start=contract.window_start - years)
-    return contract, replace(market, dividends=tuple((time - years, cash) for time, cash in market.dividends))
+    return contract, replace(
+        market, dividends=tuple((time - years, cash, share) for time, cash, share in market.dividends)
+    )

@@ -12,8 +12,8 @@ from pricer.contracts import Barrier, Quadratic, Strangle, Vanilla
 from pricer.engines import limits, route
 from pricer.errors import ConvergenceError, InputError, PricerError
 from pricer.intake.batch import Batch
-from pricer.intake.checks import MAX_VOL
 from pricer.intake.methods import Choice
+from pricer.intake.terms import MAX_VOL
 from pricer.numerics.types import Floats, Ints
 from pricer.results import PRICE, Request
 
@@ -50,7 +50,7 @@ def solve(batch: Batch, quotes: Floats, choice: Choice) -> tuple[Floats, dict[in
         }
         rows = np.flatnonzero(quotes > floor + margin)
         if batch.kind in _CONVEX and choice.method is None:
-            rising = rows[sum(cash for _, cash in batch.dividends) <= _SMALL_DIVIDENDS * batch["spot"][rows]]
+            rising = rows[sum(cash for _, cash, _ in batch.dividends) <= _SMALL_DIVIDENDS * batch["spot"][rows]]
             vols[rising] = _secant(prices, rising, quotes[rising], floor[rising], batch.take(rising))
             rows = rows[np.isnan(vols[rows])]
         if rows.size:

@@ -1,6 +1,7 @@
 """Rows that need no solver, or that are really plain Americans: settled once, before any engine sees them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,8 +39,12 @@ def is_plain(batch: Batch) -> Mask:
 
 
 def as_plain(batch: Batch) -> Batch:
-    numbers = batch.numbers[: TERMS + len(Vanilla.NUMBERS)]
-    return Batch(Vanilla, {"option_type": batch.shared["option_type"]}, batch.dividends, numbers)
+    """The vanillas with the same exercise. A cancellable option has no such terms, and is American."""
+    own = [batch[name] if name in batch.names else np.zeros(len(batch)) for name in Vanilla.NUMBERS]
+    shared: dict[str, object] = {
+        name: batch.shared[name] for name in ("option_type", "exercise") if name in batch.shared
+    }
+    return replace(batch, kind=Vanilla, shared=shared, numbers=np.vstack([batch.numbers[:TERMS], own]))
 
 
 def has_plain_boundary(batch: Batch) -> bool:
@@ -58,8 +63,8 @@ def name_plain_boundary(batch: Batch, plain: Boundaries) -> Boundaries:
 
 
 def is_over(batch: Batch) -> Mask:
-    """Where the contract has been knocked out, or expires now with no dividend still to come."""
-    over = (batch["expiry"] == 0) & (not batch.dividends or batch.dividends[0][0] > 0)
+    """Where the contract has been knocked out, or expires now."""
+    over = batch["expiry"] == 0
     return over | has_hit(batch) if batch.kind is Barrier and batch.contract.knocks_out else over
 
 

@@ -8,6 +8,7 @@ Each of those is a module with two functions, which return None for a case that 
 """
 
 from collections.abc import Callable, Iterator
+from functools import reduce
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -16,7 +17,7 @@ import numpy as np
 
 from pricer.contracts import Cancellable
 from pricer.engines import bumping, collocation, limits
-from pricer.errors import ConvergenceError, InputError, PricerError
+from pricer.errors import ConvergenceError, KindError, PricerError
 from pricer.intake.batch import Batch
 from pricer.intake.methods import Choice
 from pricer.market import Market
@@ -33,7 +34,7 @@ Results = tuple[Floats, dict[int, PricerError]]
 def value(batch: Batch, request: Request, choice: Choice) -> Results:
     """The `ROWS` of each contract, and the errors of those that have none."""
     if choice.method is None:
-        results, unsolved = collocation.value(batch, request)
+        results, unsolved = _value_constant(batch, request)
         if not unsolved:
             return results, {}
     else:
@@ -51,7 +52,7 @@ def value(batch: Batch, request: Request, choice: Choice) -> Results:
     pending = np.isnan(results[PRICE])
     plain, over = limits.is_plain(batch), limits.is_over(batch)
     # A paper on knock-ins has no method for the plain American that one turns into.
-    plain_choice = choice._replace(method=None) if choice.name.endswith("policy") else choice
+    plain_choice = choice._replace(method=None) if choice.method and choice.method.only_knock_ins else choice
     hand_over(np.flatnonzero(pending & plain), lambda part: value(limits.as_plain(part), request, plain_choice))
     hand_over(np.flatnonzero(pending & ~plain & over), lambda part: (limits.settle(part), {}))
     hand_over(np.flatnonzero(pending & ~plain & ~over), lambda part: _value_cases(part, request, choice))
@@ -66,14 +67,24 @@ def boundary(batch: Batch, times: Floats, request: Request, choice: Choice) -> B
     _, contract, market = next(batch.cases())
     if choice.method is not None:
         if choice.method.boundary is None:
-            raise InputError("method", f"{choice.name} gives no exercise boundary")
+            raise KindError("method", f"{choice.name} gives no exercise boundary")
         return choice.method.boundary(contract, market, times, **choice.settings)
-    if (solved := collocation.boundary(batch, times, request)) is not None:
+    if not batch.time_dependent_terms() and (solved := collocation.boundary(batch, times, request)) is not None:
         return solved
     for engine in _engines():
         if (solved := engine.boundary(contract, market, times, request)) is not None:
             return solved
     raise ConvergenceError("no engine found the boundary of this contract")
+
+
+def _value_constant(batch: Batch, request: Request) -> tuple[Floats, int]:
+    """Collocation, for the rows whose terms do not depend on time."""
+    if not (terms := batch.time_dependent_terms()):
+        return collocation.value(batch, request)
+    results = np.full((len(ROWS), len(batch)), np.nan)
+    if (rows := np.flatnonzero(~reduce(np.logical_or, terms.values(), np.zeros(len(batch), dtype=bool)))).size:
+        results[:, rows] = collocation.value(batch.take(rows), request)[0]
+    return results, int(np.isnan(results[PRICE]).sum())
 
 
 def _engines() -> Iterator[ModuleType]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from pricer.engines import limits
-from pricer.engines.powers import Piece, Terms, pieces_of, total
+from pricer.engines.powers import total
+from pricer.numerics.piecewise import Piece, Terms
 from pricer.numerics.types import Floats
 
 FAR_SPOT = 1e15  # a function is explored between 1/FAR_SPOT and FAR_SPOT, where S^20 is still finite
@@ -26,14 +27,14 @@ def with_slopes(pieces: list[Piece], spot: Floats) -> Floats:
 
 def exercise_value(contract: Any, spot: Floats) -> Floats:
     """What exercise pays at each spot, with its first two derivatives."""
-    if (pieces := pieces_of(contract)) is None:
+    if (pieces := contract.pieces) is None:
         return np.array(limits.payoff_and_slopes(contract.intrinsic, spot))
     return np.vstack([contract.intrinsic(spot), with_slopes(pieces, spot)[1:]])
 
 
 def outline(contract: Any) -> list[Piece]:
     """Pieces that are right at very small and very large spots: for a function, the power that it follows there."""
-    return pieces_of(contract) or [
+    return contract.pieces or [
         Piece(0.0, 1.0, _power_law(contract, 1 / FAR_SPOT)),
         Piece(1.0, math.inf, _power_law(contract, FAR_SPOT)),
     ]

@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from decimal import Decimal
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Contract, Payoff
-from pricer.errors import InputError, PricerError
+from pricer.contracts import BarrierOption, Contract, Payoff, Vanilla
+from pricer.curves import Curve, TermStructure
+from pricer.dates import SAME_TIME, STEPS_A_YEAR, Schedule, is_serial
+from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.batch import Batch
-from pricer.intake.checks import MAX_EXPIRY, MAX_ROWS, RANGES, barrier_conflicts
-from pricer.intake.tables import is_rebate_curve, read_dividends, read_payoff, read_rebate
-from pricer.intake.words import read_word
+from pricer.intake.checks import barrier_conflicts, conflicts
+from pricer.intake.screen import Screen
+from pricer.intake.tables import is_rebate_curve, read_payoff, read_rebate
+from pricer.intake.terms import MAX_EXPIRY, TERMS, find_word, names_of, read_word
+from pricer.intake.times import Today, conventions, is_empty
 from pricer.market import Market
 from pricer.numerics.types import Floats, Ints, Mask, Number
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 _PLAIN_NUMBERS = frozenset((float, int, np.float64))
+_BOUNDS = {name: (term.range.low, term.range.high) for name, term in TERMS.items()}
+_BOUNDS["window_end"] = (math.inf, math.inf)  # any other takes the long way
 
 
 @dataclass(slots=True)
@@ -32,168 +36,215 @@ class Intake:
     quotes: Floats | None = None
 
 
-def admit(contract: Contract, market: Market, *, ignore: str = "", quotes: Number = None) -> Intake:
+def admit(
+    contract: Contract, market: Market, method: str = "auto", *, ignore: str = "", quotes: Number = None
+) -> Intake:
     """Check and broadcast. `ignore` names a market number that the verb does not use; `quotes` broadcast too."""
     if not isinstance(contract, Contract):
-        raise InputError("contract", f"must be a contract such as pricer.Vanilla(...), got {contract!r}")
+        raise KindError("contract", f"must be a contract such as pricer.Vanilla(...), got {contract!r}")
     if not isinstance(market, Market):
-        raise InputError("market", f"must be a pricer.Market, got {market!r}")
-    kind = type(contract)
+        raise KindError("market", f"must be a pricer.Market, got {market!r}")
     numbers = {name: getattr(market, name) for name in Market.NUMBERS}
-    for name in kind.NUMBERS:
+    for name in contract.NUMBERS:
         numbers[name] = getattr(contract, name)
+    if numbers.get("window_end", 0) is None:
+        numbers["window_end"] = math.inf
     if ignore:
         numbers[ignore] = 1.0
     if ignore == "vol":
         numbers["price"] = quotes
     elif (batch := _admit_one(contract, market, numbers)) is not None:
         return Intake((), [(_ONLY_ROW, batch)], {})
-    return _admit_many(contract, market, numbers)
+    return _Call(contract, market, numbers).admit(method, has_spot=ignore != "spot")
 
 
 def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any]) -> Batch | None:
-    """A short cut for a single valid contract without curves, on which NumPy would cost more than the price."""
-    if type(market.dividends) is not tuple or market.dividends or type(contract) is Payoff:
-        return None
+    """A short cut for a single valid American of plain numbers, on which NumPy would cost more than the price."""
     for name, value in numbers.items():
-        allowed = RANGES[name]
-        if type(value) not in _PLAIN_NUMBERS or not allowed.low <= value <= allowed.high:
+        low, high = _BOUNDS[name]
+        if type(value) not in _PLAIN_NUMBERS or not low <= value <= high:
             return None
     try:
         shared = {name: read_word(name, getattr(contract, name)) for name in contract.WORDS}
-    except InputError:
+        if not (
+            (market.valuation_date, market.calendar, market.future, market.dividends) == (None, None, False, ())
+            and (market.day_count, market.dividend_model, contract.exercise_start) == ("act/365", "spot", 0)
+            and (contract.exercise, getattr(contract, "watch", "continuous")) == ("american", "continuous")
+            and type(contract) is not Payoff
+        ):
+            return None
+    except (ValueError, TypeError):  # an unknown word, or an array where a default was hoped for
         return None
-    if type(contract) is Barrier:
+    if "barrier_type" in shared:
         for clash, _, _ in barrier_conflicts(numbers, shared):
             if clash:
                 return None
     return Batch(type(contract), shared, (), np.fromiter(numbers.values(), float).reshape(-1, 1))
 
 
-def _admit_many(contract: Contract, market: Market, numbers: dict[str, Any]) -> Intake:
-    has_curve = isinstance(contract, Barrier) and is_rebate_curve(contract.rebate)
-    if has_curve:
-        numbers["rebate"] = 0.0
-    given = numbers | {name: getattr(contract, name) for name in contract.WORDS}
-    arrays = {name: _as_array(name, value) for name, value in given.items()}
-    shape = _common_shape(arrays)
-    screen = _Screen(shape)
-    table = np.empty((len(numbers), math.prod(shape)))
-    for row, name in zip(table, numbers, strict=True):
-        row.reshape(shape)[...] = screen.numbers(name, arrays[name])
-    terms = dict(zip(numbers, table, strict=True))
-    intake = Intake(shape, [], screen.errors, terms.get("price"))
-    try:
-        dividends = read_dividends(market.dividends)
-        curves = {"payoff": read_payoff(contract.payoff)} if isinstance(contract, Payoff) else {}
-        if isinstance(contract, Barrier) and has_curve:
-            life = terms["expiry"].max(initial=0.0, where=terms["expiry"] <= MAX_EXPIRY)
-            curves["rebate"] = read_rebate(contract.rebate, float(life))  # type: ignore[assignment]
-    except InputError as error:
-        screen.refuse(screen.valid, error)
-        return intake
-    if dividends:
-        screen.refuse(np.isinf(terms["expiry"]), InputError("dividends", "are not supported for a perpetual"))
-    whole = Batch(type(contract), {}, dividends, table[: len(Market.NUMBERS) + len(contract.NUMBERS)])
-    for words, members in screen.word_groups({name: arrays[name] for name in contract.WORDS}):
-        shared = words | curves
-        if isinstance(contract, Barrier):
-            with np.errstate(invalid="ignore"):
-                for clash, argument, problem in barrier_conflicts(terms, shared):
-                    screen.refuse(members & clash, InputError(argument, problem))
-        if (rows := np.flatnonzero(members & screen.valid)).size:
-            part = whole.numbers if rows.size == len(whole) else whole.take(rows).numbers
-            intake.batches.append((rows, Batch(whole.kind, shared, dividends, part)))
-    return intake
+class _Call:
+    """The long way. What broadcasts goes through the screen, and the rest is read once for each group of rows."""
 
-
-def _as_array(name: str, value: Any) -> np.ndarray:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise InputError(name, "must be one value or a rectangular array, got rows of unequal length") from None
-    if array.dtype.kind in "Mm":
-        raise InputError(name, "must be a number, got a date or a duration; times are in years")
-    # NumPy would turn the numbers of a mixed list into text.
-    return np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
-
-
-def _common_shape(arrays: dict[str, np.ndarray]) -> tuple[int, ...]:
-    shape: tuple[int, ...] = ()
-    for name, array in arrays.items():
-        if array.ndim:
-            try:
-                shape = np.broadcast_shapes(shape, array.shape)
-            except ValueError:
-                raise InputError(name, f"has shape {array.shape}, which does not broadcast with {shape}") from None
-            if math.prod(shape) > MAX_ROWS:
-                raise InputError(name, f"makes {math.prod(shape):,} results; one call may return {MAX_ROWS:,}")
-    return shape
-
-
-class _Screen:
-    """Keeps the first error of each row, and the rows that have none."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        self.valid = np.ones(math.prod(shape), dtype=bool)
-        self.errors: dict[int, PricerError] = {}
-
-    def refuse(self, rows: Mask, error: InputError) -> None:
-        refused = np.flatnonzero(rows & self.valid)
-        self.errors.update(dict.fromkeys(refused.tolist(), error))
-        self.valid[refused] = False
-
-    def numbers(self, name: str, given: np.ndarray) -> Floats:
-        """An argument as floats, in its own shape."""
-        if given.dtype.kind in "fiu":
-            values = given.astype(float, copy=False)
-        else:
-            values = np.array([_as_float(item) for item in given.ravel().tolist()]).reshape(given.shape)
-        if not (allowed := RANGES[name].holds(values)).all():
-            refused = np.flatnonzero(~self._spread(allowed) & self.valid)
-            for row, item in zip(refused.tolist(), self._spread(given)[refused].tolist(), strict=True):
-                if _is_number(item):
-                    self.errors[row] = RANGES[name].refusal(name, _as_float(item))
-                else:
-                    self.errors[row] = InputError(name, f"must be a number, got {item!r}")
-            self.valid[refused] = False
-        return values
-
-    def word_groups(self, given: dict[str, np.ndarray]) -> Iterator[tuple[dict[str, str], Mask]]:
-        """Each combination of words that occurs, with its rows."""
-        groups: list[tuple[dict[str, str], Mask]] = [({}, self.valid)]
-        for name, texts in given.items():
-            rows_of = self._words(name, texts)
-            groups = [(words | {name: word}, rows & rows_of[word]) for words, rows in groups for word in rows_of]
-        yield from groups
-
-    def _words(self, name: str, texts: np.ndarray) -> dict[str, Mask]:
-        codes: dict[object, int] = {}
-        items = (text if isinstance(text, str | float | int | None) else repr(text) for text in texts.ravel().tolist())
-        own_codes = [codes.setdefault(item if item == item else math.nan, len(codes)) for item in items]
-        code_of_row = self._spread(np.array(own_codes).reshape(texts.shape))
-        rows_of: dict[str, Mask] = {}
-        for text, code in codes.items():
-            rows = code_of_row == code
-            try:
-                word = read_word(name, text)
-            except InputError as error:
-                self.refuse(rows, error)
+    def __init__(self, contract: Contract, market: Market, numbers: dict[str, Any]) -> None:
+        self.contract, self.market = contract, market
+        if isinstance(market.dividends, Iterator):  # such as a zip, which each group of rows would read again
+            self.market = replace(market, dividends=list(market.dividends))
+        self.curves = {name: numbers[name] for name in ("rate", "vol", "div_yield") if isinstance(numbers[name], Curve)}
+        self.has_rebate_curve = is_rebate_curve(numbers.get("rebate"))
+        numbers |= dict.fromkeys([*self.curves, *["rebate"] * self.has_rebate_curve], 0.0)
+        dates = {name: getattr(contract, name) for name in names_of(type(contract)) if TERMS[name].kind == "dates"}
+        self.listed = {name: given for name, given in dates.items() if not _holds_words(name, given)}
+        self.words = [*contract.WORDS, *(name for name in dates if name not in self.listed)]
+        given = numbers | {name: getattr(contract, name) for name in self.words}
+        if market.valuation_date is not None:
+            given["valuation_date"] = market.valuation_date
+        self.screen = screen = Screen(given)
+        self.counter, self.notation = conventions(market.day_count, market.calendar, market.valuation_date)
+        now = None if market.valuation_date is None else screen.valuation_dates(self.notation)
+        self.table = np.empty((len(numbers), len(screen.valid)))
+        self.terms = dict(zip(numbers, self.table, strict=True))
+        for name, row in self.terms.items():
+            if TERMS[name].kind == "time":
+                moments = screen.moments(name, self.notation)
+                row.reshape(screen.shape)[...] = screen.years(name, moments, now, self.counter)
+                if name == "expiry":
+                    self.expiry_dates = moments
             else:
-                rows_of[word] = rows_of.get(word, rows) | rows
-        return rows_of
+                row.reshape(screen.shape)[...] = screen.numbers(name)
+        self.now = np.array(math.nan) if now is None else now
 
-    def _spread(self, array: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(array, self.shape).ravel()
+    def admit(self, method: str, has_spot: bool) -> Intake:
+        screen = self.screen
+        intake = Intake(screen.shape, [], screen.errors, self.terms.get("price"))
+        try:
+            tables = self._tables()
+        except InputError as error:
+            screen.refuse(np.flatnonzero(screen.valid), error)
+            return intake
+        for words, members in screen.word_groups(self.words):
+            for rows in self._alike_in_time(words, members):
+                try:
+                    batch = self._batch(words | tables, rows)
+                except InputError as error:
+                    screen.refuse(rows, error)
+                    continue
+                with np.errstate(invalid="ignore"):
+                    for clash, argument, problem in conflicts(batch, method, has_spot):
+                        if clash is True or (clash is not False and clash.any()):
+                            screen.refuse(rows if np.ndim(clash) == 0 else rows[clash], InputError(argument, problem))
+                if not (kept := screen.valid[rows]).all():
+                    rows, batch = rows[kept], batch.take(kept)
+                if rows.size:
+                    intake.batches.append((rows, _simplified(batch)))
+        return intake
+
+    def _tables(self) -> dict[str, Any]:
+        if isinstance(self.contract, Payoff):
+            return {"payoff": read_payoff(self.contract.payoff)}
+        if isinstance(self.contract, BarrierOption) and self.has_rebate_curve:
+            expiry = self.terms["expiry"]
+            return {
+                "rebate": read_rebate(self.contract.rebate, float(expiry.max(initial=0.0, where=expiry <= MAX_EXPIRY)))
+            }
+        return {}
+
+    def _alike_in_time(self, words: dict[str, str], rows: Ints) -> Iterator[Ints]:
+        """The rows, parted by whatever their tables and schedules depend on."""
+        frequent = any(word in STEPS_A_YEAR for word in words.values())
+        is_bermudan = "exercise" in self.listed or words.get("exercise") in STEPS_A_YEAR
+        keys = []
+        if self.now.ndim and (frequent or self.listed or self.curves or not is_empty(self.market.dividends)):
+            keys.append(self.screen.spread(self.now))
+        if frequent and (dated := is_serial(self.expiry_dates)).any():
+            keys.append(self.screen.spread(np.where(dated, self.expiry_dates, 0.0)))
+        if is_bermudan and (start := self.terms["exercise_start"]).any():
+            keys += [start, self.terms["expiry"]]
+        if "window_end" in self.terms and (passed := _has_closed(self.terms)).any():
+            keys.append(passed)
+        if not keys or len(rows) == 1:
+            yield rows
+            return
+        table = np.array([key[rows] for key in keys])
+        order = np.lexsort(table)
+        yield from np.split(rows[order], 1 + np.flatnonzero((table[:, order[1:]] != table[:, order[:-1]]).any(axis=0)))
+
+    def _batch(self, shared: dict[str, Any], rows: Ints) -> Batch:
+        first, kind = np.unravel_index(rows[0], self.screen.shape), type(self.contract)
+        now, expiry_date = (
+            float(np.broadcast_to(each, self.screen.shape)[first]) for each in (self.now, self.expiry_dates)
+        )
+        today = Today(now, self.counter, self.notation)
+        for name, word in shared.items():
+            if isinstance(word, str) and word in STEPS_A_YEAR:
+                on_dates = is_serial(expiry_date)
+                shared[name] = (
+                    today.trading_dates(name, word, expiry_date) if on_dates else Schedule(1 / STEPS_A_YEAR[word])
+                )
+        shared |= {name: today.listed(name, dates) for name, dates in self.listed.items()}
+        numbers = self.table[: len(Market.NUMBERS) + len(kind.NUMBERS)]
+        numbers = numbers if rows.size == numbers.shape[1] else np.ascontiguousarray(numbers[:, rows])
+        curves = {name: today.curve(name, curve) for name, curve in self.curves.items()}
+        batch = Batch(kind, shared, today.dividends(self.market.dividends), numbers, curves)
+        for name in ("exercise_start", "window_start"):  # a date that has passed
+            if name in kind.NUMBERS:
+                np.maximum(batch[name], 0.0, out=batch[name])
+        if "window_end" in kind.NUMBERS:
+            if _has_closed(batch)[0]:
+                shared["watch"], batch["window_end"][:] = Schedule(), math.inf
+            batch["window_end"][batch["window_end"] >= batch["expiry"]] = math.inf
+        return self._with_model(batch, rows)
+
+    def _with_model(self, batch: Batch, rows: Ints) -> Batch:
+        """With its model of dividends, or with the yield of a futures price."""
+        model, future = read_word("dividend_model", self.market.dividend_model), self.market.future
+        if model == "escrowed" and batch.kind is not Vanilla:
+            raise InputError("dividend_model", f"escrowed is for vanillas, not for a {batch.kind.__name__} contract")
+        if model == "escrowed" and any(dividend.share for dividend in batch.dividends):
+            raise InputError("dividend_model", "escrowed is for cash dividends, not for a share of the spot")
+        if not isinstance(future, int | np.bool_ | np.integer) or future not in (0, 1):
+            raise KindError("future", f"must be True or False, got {future!r}")
+        if not future:
+            return replace(batch, dividend_model=model) if batch.dividends and model != "spot" else batch
+        if batch.dividends:
+            raise InputError("dividends", "must be empty for a future, whose price allows for them")
+        has_yield = (batch["div_yield"] != 0) | ("div_yield" in batch.curves)
+        self.screen.refuse(rows[has_yield], InputError("div_yield", "must be 0 for a future, whose yield is the rate"))
+        batch["div_yield"][:] = batch["rate"]
+        curves = {"div_yield": batch.curves["rate"]} if "rate" in batch.curves else {}
+        return replace(batch, curves={**batch.curves, **curves})
 
 
-def _is_number(item: object) -> bool:
-    return isinstance(item, Real | Decimal) and not isinstance(item, bool)
+def _simplified(batch: Batch) -> Batch:
+    """The same contracts in their plainest terms, so that the fastest engine can take them."""
+    expiry = batch["expiry"]
+    curves: dict[str, TermStructure] = {}
+    for name, curve in batch.curves.items():
+        is_flat = len(set(curve.levels)) == 1
+        batch[name][:] = curve.levels[0] if is_flat else curve.level(expiry)
+        if not is_flat:
+            curves[name] = curve
+    batch.curves = curves
+    if "exercise_start" in batch.kind.NUMBERS and (start := batch["exercise_start"]).any():
+        np.minimum(start, expiry, out=start)
+        if isinstance(dates := batch.shared["exercise"], Schedule):
+            times = dates.until(expiry[0])
+            batch.shared["exercise"] = Schedule(listed=tuple(times[times > start[0] - SAME_TIME].tolist()))
+        if dates != "american":
+            start[:] = 0.0
+    return batch
 
 
-def _as_float(item: Any) -> float:
+def _has_closed(terms: Batch | dict[str, Floats]) -> Mask:
+    """Where a barrier's window lies in the past."""
+    return (terms["window_end"] < 0) & (terms["window_start"] <= 0)
+
+
+def _holds_words(name: str, given: Any) -> bool:
+    """Whether `exercise` or `watch` holds words, which broadcast, rather than a list of dates."""
+    if isinstance(given, str):
+        return find_word(name, given) is not None
     try:
-        return float(item) if _is_number(item) else math.nan
-    except OverflowError:
-        return math.nan
+        items = np.asarray(given, dtype=object).ravel().tolist()
+    except ValueError:
+        return False
+    return any(isinstance(item, str) and find_word(name, item) for item in items)

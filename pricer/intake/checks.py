@@ -1,81 +1,63 @@
-"""What each number may be, and the words in which a bad one is refused."""
+"""Terms that are each in range, but that cannot hold together."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
-from pricer.errors import InputError
+from pricer.dates import SAME_TIME, Schedule
+from pricer.intake.batch import Batch
+from pricer.intake.terms import MAX_EXPIRY
 
-MAX_EXPIRY = 200.0
-MAX_VOL = 10.0
-MAX_AMOUNT = 1e50  # leaves room to square an amount, or to multiply several, without overflow
-MAX_ROWS = 20_000_000  # of one broadcast call: about 4 GB of inputs and results
+MAX_DATES = 5_000  # of exercise or of a watch: nearly 20 years of closes
 
-
-class Range(NamedTuple):
-    low: float
-    high: float
-    may_be_infinite: bool = False
-    slip: str = ""  # the likely cause of a number that is too large
-
-    def holds(self, value: Any) -> Any:
-        inside = (value >= self.low) & (value <= self.high)
-        return inside | (value == math.inf) if self.may_be_infinite else inside
-
-    def refusal(self, argument: str, value: float) -> InputError:
-        if math.isnan(value):
-            return InputError(argument, "must be a number, got NaN")
-        if self.high == MAX_AMOUNT and abs(value) <= MAX_AMOUNT:
-            return InputError(argument, f"must be {self.low:g} or more, got {value:g}")
-        allowed = f"between {self.low:g} and {self.high:g}{', or infinite' if self.may_be_infinite else ''}"
-        slipped = self.slip and self.high < abs(value) < math.inf and (value > 0 or self.low < 0)
-        hint = "; " + self.slip.format(value=value, decimal=value / 100) if slipped else ""
-        return InputError(argument, f"must be {allowed}, got {value:g}{hint}")
+Conflicts = Iterator[tuple[Any, str, str]]
+"""The rows in which terms clash, the argument to blame, and why."""
 
 
-_PERCENT = "for {value:g}% write {decimal:g}"
-_DATE = "give a time in years, not a date or a count of days"
-_AMOUNT = Range(0.0, MAX_AMOUNT)
-_LEVEL = Range(0.0, MAX_AMOUNT, may_be_infinite=True)
-_SIGNED = Range(-MAX_AMOUNT, MAX_AMOUNT)
-
-RANGES = {
-    "spot": _AMOUNT,
-    "rate": Range(-1.0, 1.0, slip=_PERCENT),
-    "vol": Range(0.0, MAX_VOL, slip=_PERCENT),
-    "div_yield": Range(-1.0, 1.0, slip=_PERCENT),
-    "jump_rate": Range(0.0, 100.0, slip="it counts jumps a year"),
-    "jump_mean": Range(-3.0, 3.0, slip=_PERCENT),
-    "jump_vol": Range(0.0, 2.0, slip=_PERCENT),
-    "strike": _AMOUNT,
-    "expiry": Range(0.0, MAX_EXPIRY, may_be_infinite=True, slip=_DATE),
-    "barrier": _LEVEL,
-    "rebate": _AMOUNT,
-    "rebate_slope": _SIGNED,
-    "window_start": Range(0.0, MAX_EXPIRY, slip=_DATE),
-    "cap": _LEVEL,
-    "put_strike": _AMOUNT,
-    "call_strike": _AMOUNT,
-    "put_weight": _AMOUNT,
-    "call_weight": _AMOUNT,
-    "coefficient": _SIGNED,
-    "power": Range(-20.0, 20.0),
-    "constant": _SIGNED,
-    "penalty": _LEVEL,
-    "penalty_multiple": Range(1.0, MAX_AMOUNT),
-    "penalty_shares": _AMOUNT,
-    "price": _SIGNED,
-}
-
-
-def barrier_conflicts(terms: dict[str, Any], shared: dict[str, Any]) -> Iterator[tuple[Any, str, str]]:
-    """Terms of a barrier that cannot hold together: where they clash, the argument to blame, and why."""
-    expiry, slope, curve = terms["expiry"], terms["rebate_slope"], shared.get("rebate")
-    yield terms["window_start"] > expiry, "window_start", "must not be later than expiry"
+def conflicts(batch: Batch, method: str, has_spot: bool) -> Conflicts:
+    terms = dict(zip(batch.names, batch.numbers, strict=True))
+    expiry = terms["expiry"]
     perpetual = expiry == math.inf
-    if shared["barrier_type"].endswith("in"):
+    if batch.dividends:
+        yield perpetual, "dividends", "are not supported for a perpetual"
+    for name, rows in batch.time_dependent_terms().items():
+        what = "as a curve is" if name in batch.curves else "is"
+        yield rows & perpetual, name, f"{what} not supported for a perpetual"
+        if method != "auto":
+            yield rows, name, f"{what} not supported by method {method}; the default method has no such limit"
+    if "exercise_start" in terms:
+        yield terms["exercise_start"] > expiry + SAME_TIME, "exercise_start", "must not be later than expiry"
+    for name, dates in batch.shared.items():
+        if isinstance(dates, Schedule) and dates.step:
+            yield expiry > MAX_DATES * dates.step, name, f"may hold at most {MAX_DATES:,} dates"
+        elif isinstance(dates, Schedule) and dates.listed:
+            yield dates.listed[-1] > expiry + SAME_TIME, name, "has a date after expiry"
+    if "barrier_type" in batch.shared:
+        yield from barrier_conflicts(terms, batch.shared)
+    if batch.dividend_model == "escrowed" and has_spot:
+        rate = batch.curves.get("rate")
+        escrow = sum(
+            (time <= expiry) * cash * np.exp(-(rate.integral(time) if rate else terms["rate"] * time))
+            for time, cash, _ in batch.dividends
+        )
+        problem = "are worth more than the spot, which the escrowed model does not allow"
+        yield (escrow > 0) & (escrow >= terms["spot"]), "dividends", problem
+
+
+def barrier_conflicts(terms: Mapping[str, Any], shared: Mapping[str, Any]) -> Conflicts:
+    expiry, slope, curve = terms["expiry"], terms.get("rebate_slope", 0.0), shared.get("rebate")
+    side, _, effect = shared["barrier_type"].partition("-")
+    if "barrier" in terms:
+        yield side == "double", "barrier_type", "is double, which needs a DoubleBarrier, with lower and upper"
+    else:
+        yield side != "double", "barrier_type", "must be double-out or double-in for a double barrier"
+        yield terms["lower"] >= terms["upper"], "lower", "must be below upper"
+    yield terms["window_start"] > expiry, "window_start", "must not be later than expiry"
+    yield terms["window_end"] < terms["window_start"], "window_end", "must not be earlier than window_start"
+    perpetual = expiry == math.inf
+    if effect == "in":
         yield slope != 0, "rebate_slope", "must be 0 for a knock-in, whose rebate is paid at expiry"
         yield curve is not None, "rebate", "must be a number for a knock-in, whose rebate is paid at expiry"
         return

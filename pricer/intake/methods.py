@@ -7,7 +7,7 @@ from functools import lru_cache
 from importlib import import_module
 from typing import NamedTuple
 
-from pricer.errors import InputError
+from pricer.errors import KindError
 from pricer.results import Boundaries, Valuation
 
 # Each module holds its methods in `METHODS`, and is imported only when one of them is named.
@@ -42,6 +42,7 @@ class Method:
     value: Callable[..., Valuation]
     settings: Mapping[str, Setting] = field(default_factory=dict)
     boundary: Callable[..., Boundaries] | None = None
+    only_knock_ins: bool = False  # so that the plain American which a hit delivers is left to the default engines
 
 
 class Choice(NamedTuple):
@@ -57,12 +58,12 @@ def find_method(name: str) -> Method:
     for module, names in PAPERS.items():
         if name in names:
             return import_module(f"pricer.papers.{module}").METHODS[name]
-    raise InputError("method", f"must be one of {', '.join(METHOD_NAMES)}, got {name!r}")
+    raise KindError("method", f"must be one of {', '.join(METHOD_NAMES)}, got {name!r}")
 
 
 def choose(method: object, accuracy: object) -> Choice:
     if not isinstance(method, str):
-        raise InputError("method", f"must be text such as 'auto' or 'fsd steps=40', got {method!r}")
+        raise KindError("method", f"must be text such as 'auto' or 'fsd steps=40', got {method!r}")
     return _parse(method, str(accuracy))
 
 
@@ -73,13 +74,13 @@ def _parse(text: str, accuracy: str) -> Choice:
     given = dict(token.split("=", 1) for token in tokens if "=" in token)
     accuracy = given.pop("accuracy", accuracy.strip().lower())
     if accuracy not in ("standard", "high"):
-        raise InputError("accuracy", f"must be standard or high, got {accuracy!r}")
+        raise KindError("accuracy", f"must be standard or high, got {accuracy!r}")
     method = None if name == "auto" else find_method(name)
     known = method.settings if method else {}
     settings = {key: setting.default for key, setting in known.items()}
     for key, value in given.items():
         if key not in known:
-            raise InputError("method", f"{name} has no setting {key!r}; it takes {', '.join([*known, 'accuracy'])}")
+            raise KindError("method", f"{name} has no setting {key!r}; it takes {', '.join([*known, 'accuracy'])}")
         settings[key] = _read_setting(key, value, known[key])
     return Choice(name, method, settings, accuracy == "high")
 
@@ -92,5 +93,5 @@ def _read_setting(key: str, text: str, setting: Setting) -> float:
         value = float("nan")
     if not setting.low <= value <= setting.high or (whole and not value.is_integer()):
         allowed = f"{'a whole number' if whole else 'a number'} from {setting.low:,} to {setting.high:,}"
-        raise InputError("method", f"setting {key} must be {allowed}, got {text!r}")
+        raise KindError("method", f"setting {key} must be {allowed}, got {text!r}")
     return int(value) if whole else value

@@ -1,24 +1,24 @@
-"""One cell, as people write it, read as a number, a date or a table. What could mean two things is refused."""
+"""One cell, as people write it, read as a term's value. What could mean two things is refused."""
 
 import math
 import re
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+import reprlib
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pricer.errors import InputError
+from pricer.curves import Curve
+from pricer.dates import DAYS_A_YEAR, EPOCH, FIRST_SERIAL, LAST_SERIAL, SECONDS_A_DAY, is_serial
+from pricer.errors import InputError, KindError
+from pricer.intake.terms import TERMS, find_word, read_word
+from pricer.numerics.types import Floats
 
 DECIMAL_MARKS = {".": "point", ",": "comma"}
 DATE_ORDERS = ("dmy", "mdy")
-DAYS_A_YEAR = 365.0  # actual/365
-UNITS_A_YEAR = {"d": DAYS_A_YEAR, "w": DAYS_A_YEAR / 7, "m": 12.0, "y": 1.0}
-EPOCH = date(1899, 12, 30)  # a spreadsheet holds a date as the days since then
-FIRST_SERIAL = 20_000  # in 1954. No time in years, or in days up to 54 years, is as large.
-LAST_SERIAL = (date.max - EPOCH).days
 
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {  # the full-width forms
     **dict.fromkeys(map(ord, "−–—‐‑"), "-"),
@@ -36,10 +36,13 @@ _DIGITS = {
 }
 _INFINITY = ("inf", "infinity", "infinite", "∞")
 _TENOR = re.compile(r"([\d.,]+) ?(d|w|m|y)(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?")
-_TIME_OF_DAY = re.compile(r"[t ]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|[-+]\d\d:?\d\d)?$")
+_TIME_OF_DAY = re.compile(
+    r"[t ](\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])m)? ?(?:(z|utc|gmt)|([-+]\d\d):?(\d\d))?$"
+)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED_MONTH = [f"{parts} {year}" for parts in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
+_FLAGS = {**dict.fromkeys(("true", "yes", "y", "1"), True), **dict.fromkeys(("false", "no", "n", "0"), False)}
 _BRACKETED = re.compile(r"[\[(]([^][()]+)[\])]")
 
 
@@ -104,21 +107,37 @@ def _date_or_none(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def date_of(serial: float) -> date:
-    return EPOCH + timedelta(days=math.floor(serial))
+def shows_percent(cell: object) -> bool:
+    return isinstance(cell, Percent) or (isinstance(cell, str) and ("%" in cell or "％" in cell))
 
 
-def is_serial(time: Any) -> Any:
-    """Whether a time, or each of an array of them, stands for a date."""
-    return (time >= FIRST_SERIAL) & (time <= LAST_SERIAL)
+def serials_of(dates: np.ndarray) -> Floats:
+    """NumPy's dates as serial numbers. One that is too early to be told from a time in years is NaN, as is NaT."""
+    serials = (dates.astype("datetime64[us]") - np.datetime64(EPOCH)) / np.timedelta64(1, "D")
+    return np.where(serials >= FIRST_SERIAL, serials, np.nan)
+
+
+def zone_of(cell: object) -> tzinfo | None:
+    """The time zone that a datetime has, or that its text ends in."""
+    if not isinstance(cell, str):
+        return getattr(cell, "tzinfo", None)
+    if not (found := _TIME_OF_DAY.search(tidy(cell))) or not (found[5] or found[6]):
+        return None
+    minutes = 0 if found[5] else 60 * int(found[6]) + int(found[6][0] + found[7])
+    return timezone(timedelta(minutes=minutes)) if 0 < abs(minutes) < 24 * 60 else UTC
 
 
 @dataclass(frozen=True)
 class Notation:
-    """How a book writes its numbers and dates. None means that nothing settles it."""
+    """How a book writes its numbers and dates. None means that nothing settles it.
+
+    `day_count` says how long the days of a tenor are. A time that names its zone is moved to `zone`, if there is one.
+    """
 
     decimal: str | None = None
     date_order: str | None = None
+    day_count: str = "act/365"
+    zone: tzinfo | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, *DECIMAL_MARKS):
@@ -126,63 +145,118 @@ class Notation:
         if self.date_order not in (None, *DATE_ORDERS):
             raise InputError("date_order", f"must be dmy or mdy, got {self.date_order!r}")
 
+    def read(self, argument: str, cell: Any) -> Any:
+        """A cell that is not empty, as the library takes this term. Its range is checked there."""
+        kind = TERMS[argument].kind
+        if kind == "word":
+            word = find_word(argument, tidy(cell).rstrip(".")) if isinstance(cell, str) else None
+            return word or read_word(argument, cell)
+        if kind == "curve" and (isinstance(cell, Curve) or is_table(cell)):
+            return cell if isinstance(cell, Curve) else Curve(self.pairs(argument, cell))
+        if kind == "table" or (kind == "rebate" and (callable(cell) or is_table(cell))):
+            return cell if callable(cell) and argument != "dividends" else self.pairs(argument, cell)
+        readers = {"time": self.time, "date": self.day, "dates": self.dates, "flag": _read_flag, "text": _read_text}
+        if kind in readers:
+            return readers[kind](argument, cell)
+        number = self.number(argument, cell)
+        if kind in ("amount", "rebate") and shows_percent(cell):
+            raise KindError(argument, f"must be an amount, not a percentage, got {100 * number:g}%")
+        return number
+
     def number(self, argument: str, cell: Any) -> float:
         if not isinstance(cell, str):
             if not is_number(cell):
-                raise InputError(argument, f"must be a number, got {cell!r}")
+                raise KindError(argument, f"must be a number, got {cell!r}")
             return float(Decimal(cell)) if isinstance(cell, int) else float(cell)  # a huge int becomes inf
         if self.decimal == "." and PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
         readings = number_readings(tidy(cell))
         if not readings:
-            raise InputError(argument, f"must be a number, got {cell!r}")
+            raise KindError(argument, f"must be a number, got {cell!r}")
         if self.decimal in readings:
             return readings[self.decimal]
         if self.decimal:
-            raise InputError(argument, f"{cell!r} does not fit this book's decimal {DECIMAL_MARKS[self.decimal]}")
+            raise KindError(argument, f"{cell!r} does not fit this book's decimal {DECIMAL_MARKS[self.decimal]}")
         if len(values := set(readings.values())) > 1:
             either = f"{readings['.']:.15g} or {readings[',']:.15g}"
-            raise InputError(argument, f"{cell!r} is ambiguous: {either}; name the decimal mark (--decimal)")
+            raise KindError(argument, f"{cell!r} is ambiguous: {either}; name the decimal mark (--decimal)")
         return values.pop()
 
     def time(self, argument: str, cell: Any, unit: str = "y") -> float:
         """A time in years, or a date as its serial number. `unit` is that of a bare number."""
-        if isinstance(cell, np.datetime64):
-            cell = cell.astype("datetime64[D]").item()
+        if isinstance(cell, np.datetime64 | np.timedelta64):
+            cell = cell.astype(f"{type(cell).__name__}[us]").item()
         if isinstance(cell, timedelta):
-            return cell / timedelta(days=DAYS_A_YEAR)
+            return self._years(cell / timedelta(days=1), "d")
         if isinstance(cell, date) and cell == cell:  # pandas' NaT is a date that equals nothing
-            return _serial(argument, cell)
+            return self._serial(argument, cell)
         if isinstance(cell, str) and not PLAIN_NUMBER.fullmatch(cell):
             text = tidy(cell)
             if text in ("perpetual", "perp"):
                 return math.inf
             if tenor := _TENOR.fullmatch(text):
-                return self.number(argument, tenor[1]) / UNITS_A_YEAR[tenor[2]]
+                return self._years(self.number(argument, tenor[1]), tenor[2])
             if readings := date_readings(text):
-                return _serial(argument, self._pick_date(argument, cell, readings))
+                return self._serial(argument, _with_clock(argument, self._pick_date(argument, cell, readings), cell))
             if "%" in text or not number_readings(text):
-                raise InputError(argument, f"must be a time in years or a date such as 2027-03-19, got {cell!r}")
+                forms = "a time in years, a tenor such as 6M or a date such as 2027-03-19"
+                raise KindError(argument, f"must be {forms}, got {cell!r}")
         number = self.number(argument, cell)
         if number > LAST_SERIAL and (readings := date_readings(f"{number:.0f}")):  # 20270319
-            return _serial(argument, readings["dmy"])
-        return number if number >= FIRST_SERIAL else number / UNITS_A_YEAR[unit]
+            return self._serial(argument, readings["dmy"])
+        return number if number >= FIRST_SERIAL else self._years(number, unit)
 
     def day(self, argument: str, cell: Any) -> float:
-        """A date, as its serial number."""
+        """A date, with any time of day, as its serial number."""
         if not is_serial(serial := self.time(argument, cell)):
-            raise InputError(argument, f"must be a date such as 2027-03-19, got {cell!r}")
+            raise KindError(argument, f"must be a date such as 2027-03-19, got {cell!r}")
         return serial
 
-    def pairs(self, argument: str, cell: Any) -> tuple[tuple[float, float], ...]:
-        """A table of two columns: a sequence of pairs, or text such as "0.25:1.5; 0.75:1.5" or "[(0.25, 1.5)]"."""
+    def dates(self, argument: str, cell: Any) -> str | tuple[float, ...]:
+        """One of the term's words, or times: a sequence, or text such as "2027-03-19; 2027-06-18"."""
+        if isinstance(cell, str) and (word := find_word(argument, tidy(cell).rstrip("."))):
+            return word
+        try:
+            return tuple(self.time(argument, item) for item in _items_of(cell))
+        except KindError as error:
+            words = ", ".join(TERMS[argument].words)
+            raise KindError(argument, f"must be one of {words}, or a list of dates; each {error.problem}") from None
+
+    def pairs(self, argument: str, cell: Any) -> tuple[tuple[float, ...], ...]:
+        """A table of two columns: a sequence of pairs, or text such as "0.25:1.5; 0.75:1.5" or "[(0.25, 1.5)]".
+
+        Dividends may have a third column, the share of the spot, and an amount with a percent sign is such a share.
+        """
         rows = split_pairs(cell) if isinstance(cell, str) else _rows_of(cell)
-        if not rows or any(len(row) != 2 for row in rows):
-            hint = "; a yield belongs under div_yield" if argument == "dividends" else ""
-            raise InputError(argument, f"must be pairs such as '0.25:1.5; 0.75:1.5', got {cell!r}{hint}")
-        notation = Notation(".", self.date_order) if isinstance(cell, str) and is_bracketed(cell) else self
-        first = notation.time if argument == "dividends" else notation.number
-        return tuple((first(argument, point), notation.number(argument, amount)) for point, amount in rows)
+        is_dividends = argument == "dividends"
+        if not rows or any(not 2 <= len(row) <= 2 + is_dividends for row in rows):
+            hint = "; a yield belongs under div_yield" if is_dividends else ""
+            raise KindError(argument, f"must be pairs such as '0.25:1.5; 0.75:1.5', got {reprlib.repr(cell)}{hint}")
+        notation = replace(self, decimal=".") if isinstance(cell, str) and is_bracketed(cell) else self
+        first = notation.number if argument == "payoff" else notation.time
+        if is_dividends:
+            rows = [[row[0], 0.0, *row[1:]] if shows_percent(row[1]) else row for row in rows]
+            if any(len(row) > 3 for row in rows):
+                raise KindError(argument, "must give the cash before the share, and no cash in percent")
+        return tuple(
+            (first(argument, point), *[notation.number(argument, each) for each in rest]) for point, *rest in rows
+        )
+
+    def _years(self, count: float, unit: str) -> float:
+        days_a_week = 5 if self.day_count == "bus/252" else 7
+        days = DAYS_A_YEAR[self.day_count]
+        return count / {"d": days, "w": days / days_a_week, "m": 12.0, "y": 1.0}[unit]
+
+    def _serial(self, argument: str, moment: date) -> float:
+        seconds = 0.0
+        # Midnight is how pandas and spreadsheets hold a date alone, in whatever zone.
+        if isinstance(moment, datetime) and moment.time() != moment.time().min:
+            moment = moment.astimezone(self.zone) if self.zone and moment.tzinfo else moment
+            seconds = max(3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6, 1e-3)
+        if (serial := moment.toordinal() - EPOCH.toordinal()) < FIRST_SERIAL:
+            problem = f"is the date {moment:%Y-%m-%d}, too early to be meant; is a number formatted as a date?"
+            raise InputError(argument, problem)
+        return serial + seconds / SECONDS_A_DAY
 
     def _pick_date(self, argument: str, cell: str, readings: dict[str, date]) -> date:
         if self.date_order in readings:
@@ -196,17 +270,49 @@ class Notation:
         return days.pop()
 
 
-def _serial(argument: str, day: date) -> float:
-    if (serial := day.toordinal() - EPOCH.toordinal()) < FIRST_SERIAL:
-        raise InputError(
-            argument, f"is the date {day:%Y-%m-%d}, too early to be meant; is a number formatted as a date?"
-        )
-    return float(serial)
+def _with_clock(argument: str, day: date, text: str) -> date:
+    if not (found := _TIME_OF_DAY.search(tidy(text))):
+        return day
+    hour = int(found[1]) % 12 + 12 * (found[4] == "p") if found[4] else int(found[1])
+    try:
+        moment = datetime(day.year, day.month, day.day, hour, int(found[2]), tzinfo=zone_of(text))
+    except ValueError:
+        raise KindError(argument, f"has no such time of day: {text!r}") from None
+    return moment + timedelta(seconds=float(found[3] or 0))
+
+
+def _read_flag(argument: str, cell: Any) -> bool:
+    if (flag := _FLAGS.get(tidy(f"{cell:g}" if is_number(cell) else str(cell)))) is None:
+        raise KindError(argument, f"must be TRUE or FALSE, got {cell!r}")
+    return flag
+
+
+def _read_text(argument: str, cell: Any) -> str:
+    if not isinstance(cell, str):
+        raise KindError(argument, f"must be text, got {cell!r}")
+    return cell.strip()
+
+
+def _items_of(dates: Any) -> list[Any]:
+    if isinstance(dates, str):
+        # A comma parts two dates, unless it is a decimal mark or stands before the year of "Mar 19, 2027".
+        items = re.split(r"[;|\n]|, (?!\d{4}(?![-/.\d]))|(?<=[-/]\d\d),|(?<=[dwmy]),", tidy(dates).strip("[]()"))
+        return [item.strip(" '\"") for item in items if item.strip()]
+    if isinstance(dates, np.ndarray):
+        return list(dates.flat)
+    return [each for item in dates for each in _items_of(item)] if hasattr(dates, "__iter__") else [dates]
+
+
+def is_table(cell: Any) -> bool:
+    """Whether a cell holds pairs rather than one number."""
+    if isinstance(cell, str):
+        return ":" in cell or (is_bracketed(cell) and not number_readings(tidy(cell)))
+    return hasattr(cell, "__len__")
 
 
 def _rows_of(table: Any) -> list[list[Any]]:
-    """The rows of a sequence, a dict or a DataFrame; none if it is no table."""
-    rows = table.items() if isinstance(table, dict) else table.to_numpy() if hasattr(table, "to_numpy") else table
+    """The rows of a sequence, a dict, a Series or a DataFrame; none if it is no table."""
+    rows = table.to_numpy() if hasattr(table, "columns") else table.items() if hasattr(table, "items") else table
     try:
         return [[row] if isinstance(row, str) else list(row) for row in rows]
     except TypeError:

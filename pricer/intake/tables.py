@@ -1,4 +1,4 @@
-"""Reads the terms that are whole tables or functions: rebate schedules, payoffs and cash dividends."""
+"""Reads a contract's tables and functions: payoffs and rebate schedules."""
 
 from typing import Any
 
@@ -15,8 +15,8 @@ _FIT_POINTS = (1 - np.cos(np.pi * np.arange(4 * DEGREE + 1) / (4 * DEGREE))) / 2
 _FIT_BASIS = np.vander(_FIT_POINTS, DEGREE + 1, increasing=True)
 
 
-def read_pairs(argument: str, pairs: Any, columns: str) -> Floats:
-    """A user's table as an n×2 array of finite numbers, sorted by its first column, which is never negative."""
+def _read_pairs(argument: str, pairs: Any, columns: str, most_at_one_point: int) -> tuple[Floats, Floats]:
+    """A user's table as finite points, which are never negative and in rising order, and their amounts."""
     try:
         table = np.array(list(pairs) if isinstance(pairs, zip) else pairs, dtype=float)
     except (TypeError, ValueError):
@@ -29,14 +29,14 @@ def read_pairs(argument: str, pairs: Any, columns: str) -> Floats:
         if not (0 <= first < np.inf and np.isfinite(second)):
             problem = f"must hold finite {columns} pairs whose first number is 0 or more, got ({first:g}, {second:g})"
             raise InputError(argument, problem)
-    return table[np.argsort(table[:, 0], kind="stable")]
-
-
-def _read_graph(argument: str, pairs: Any, columns: str) -> tuple[Floats, Floats]:
-    """Like `read_pairs`, for a table that gives one amount at each point."""
-    points, amounts = read_pairs(argument, pairs, columns).T
-    if (repeated := points[1:][np.diff(points) == 0]).size:
-        raise InputError(argument, f"gives two amounts at {repeated[0]:g}; each point may appear once")
+    if table[0, 0] > table[-1, 0]:
+        table = table[::-1]  # so that a step keeps its sides
+    in_order = (np.diff(table[:, 0]) >= 0).all()
+    points, amounts = table[np.argsort(table[:, 0], kind="stable")].T
+    most = most_at_one_point if in_order else 1
+    if (repeated := points[most:][points[most:] == points[:-most]]).size:
+        rule = "each point may appear once" + ", or twice for a step if the table is in order" * (most_at_one_point > 1)
+        raise InputError(argument, f"gives {('two', 'three')[most - 1]} amounts at {repeated[0]:g}; {rule}")
     return points, amounts
 
 
@@ -45,9 +45,16 @@ def read_payoff(payoff: Any) -> PayoffTable | UserFunction:
         return payoff
     if callable(payoff):
         return UserFunction("payoff", payoff)
-    spots, amounts = _read_graph("payoff", payoff, "(spot, amount)")
+    spots, amounts = _read_pairs("payoff", payoff, "(spot, amount)", 2)
     if len(spots) < 2:
         raise InputError("payoff", "needs at least two (spot, amount) pairs")
+    # Beyond a step at an end of the table, the payoff is level.
+    if spots[0] == spots[1]:
+        spots, amounts = np.append(spots[0] / 2, spots), np.append(amounts[0], amounts)
+    if spots[-1] == spots[-2]:
+        spots, amounts = np.append(spots, 2 * spots[-1]), np.append(amounts, amounts[-1])
+    if spots[1] == 0:
+        raise InputError("payoff", "cannot have a step at a spot of 0")
     return PayoffTable(spots, amounts)
 
 
@@ -64,7 +71,7 @@ def read_rebate(rebate: Any, life: float) -> RebateCurve:
         return rebate
     if callable(rebate):
         return _fit(UserFunction("rebate", rebate), life)
-    times, amounts = _read_graph("rebate", rebate, "(time left, amount)")
+    times, amounts = _read_pairs("rebate", rebate, "(time left, amount)", 1)
     _refuse_negative("rebate", times, amounts)
     knots = np.union1d(0.0, times)
     coefficients = np.zeros((len(knots), DEGREE + 1))
@@ -100,18 +107,6 @@ def _fit(rebate: UserFunction, life: float) -> RebateCurve:
         if len(knots) > MAX_PAIRS:
             raise InputError("rebate", "is too rough a function to follow; give a schedule of (time left, amount)")
     return RebateCurve(np.array(knots), np.array(pieces))
-
-
-def read_dividends(dividends: Any) -> tuple[tuple[float, float], ...]:
-    """Positive cash dividends in order of time, with those of one date added up."""
-    if dividends is None or (hasattr(dividends, "__len__") and len(dividends) == 0):
-        return ()
-    times, amounts = read_pairs("dividends", dividends, "(time, amount)").T
-    _refuse_negative("dividends", times, amounts)
-    if times[-1] > 200:
-        raise InputError("dividends", f"must fall within 200 years, got {times[-1]:g}; give years from now, not dates")
-    dates, date_of = np.unique(times, return_inverse=True)
-    return tuple((float(t), float(d)) for t, d in zip(dates, np.bincount(date_of, amounts), strict=True) if d > 0)
 
 
 def _refuse_negative(argument: str, times: Floats, amounts: Floats) -> None:

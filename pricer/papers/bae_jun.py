@@ -124,7 +124,7 @@ def _terms(method: str, contract: Any, market: Market) -> None:
     require(market.div_yield >= 0, "div_yield", "0 or more", method)
 
 
-_SCOPE = Scope((Barrier,), _terms)
+_SCOPE = Scope((Barrier,), _terms, only_knock_ins=True)
 METHODS = _SCOPE.method(
     "exponential-policy",
     "Bae and Jun: a lower bound for the up-and-in put, from the best exponential exercise boundary",

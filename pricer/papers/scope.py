@@ -9,7 +9,7 @@ import numpy as np
 
 from pricer.contracts import Barrier, CallOrPut, Contract
 from pricer.engines import deterministic
-from pricer.errors import InputError
+from pricer.errors import InputError, KindError
 from pricer.intake.methods import Method, Setting
 from pricer.market import Market
 from pricer.numerics.types import Floats
@@ -54,6 +54,7 @@ class Scope:
     terms: Callable[[str, Any, Market], None]
     solves: str | None = None
     jumps: bool = False
+    only_knock_ins: bool = False
 
     def method(
         self,
@@ -85,7 +86,9 @@ class Scope:
                 levels = boundary(*mirror(contract, market), times, **settings)["boundary"]
                 return {"boundary": contract.strike**2 / levels}
 
-        return {name: Method(summary, guarded_value, settings, guarded_boundary if boundary else None)}
+        return {
+            name: Method(summary, guarded_value, settings, guarded_boundary if boundary else None, self.only_knock_ins)
+        }
 
     def _mirrors(self, contract: Contract) -> bool:
         return isinstance(contract, CallOrPut) and self.solves not in (None, contract.option_type)
@@ -93,7 +96,7 @@ class Scope:
     def _check(self, name: str, contract: Any, market: Market) -> None:
         kinds = " or ".join(f"a {kind.__name__}" for kind in self.contracts)
         if not isinstance(contract, self.contracts):
-            raise InputError("method", f"{name} prices {kinds}, not a {type(contract).__name__} contract")
+            raise KindError("method", f"{name} prices {kinds}, not a {type(contract).__name__} contract")
         require(not market.dividends, "dividends", "empty", name)
         require(self.jumps or not market.jump_rate, "jump_rate", "0", name)
         require(math.isfinite(contract.expiry), "expiry", "finite", name)

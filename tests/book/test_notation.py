@@ -7,7 +7,8 @@ import pytest
 
 import pricer as pr
 from pricer.book.names import find_sources, read_product
-from pricer.intake.notation import Notation, date_of
+from pricer.dates import date_of
+from pricer.intake.notation import Notation
 
 NEEDED = ["contract", "spot", "expiry", "rate", "vol"]
 
@@ -105,7 +106,7 @@ def test_tables(cell):
     assert Notation().pairs("dividends", cell) == ((0.25, 1.5), (0.75, 2.0))
 
 
-@pytest.mark.parametrize("cell", ["1.5", 1.5, "0.25:1.5; 2", "[(0.25, 1.5), 3]", [0.25, 1.5], [(1, 2, 3)], ["12"]])
+@pytest.mark.parametrize("cell", ["1.5", 1.5, "0.25:1.5; 2", "[(0.25, 1.5), 3]", [0.25, 1.5], [(1, 2, 3, 4)], ["12"]])
 def test_what_is_no_table_is_refused(cell):
     with pytest.raises(pr.InputError, match="dividends must be pairs"):
         Notation().pairs("dividends", cell)

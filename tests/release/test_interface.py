@@ -1,6 +1,7 @@
 """What was released keeps working: names, the order and defaults of arguments, flags, and results."""
 
 import json
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -48,7 +49,8 @@ def test_worksheet_results(name):
     least = tolerance * (SCALE if ending == "PRICE" else 1)
     if not isinstance(then, list):
         now, then = [[now]], [[then]]
-    assert now == [pytest.approx(row, rel=tolerance, abs=least) for row in then]
+    near = partial(pytest.approx, rel=tolerance, abs=least)
+    assert now == [[cell if isinstance(cell, str) else near(cell) for cell in row] for row in then]
 
 
 def test_the_functions_that_explain():

@@ -13,11 +13,31 @@ from pricer.book.plan import EMPTY, OK, STATUS, Plan, Priced
 from pricer.book.request import SHIFTS, BookRequest, read_request
 from pricer.book.sums import totals
 from pricer.book.survey import settle, survey
-from pricer.errors import InputError
-from xlwings_addin.worksheet.cells import check_size
+from pricer.errors import InputError, PricerError
+from xlwings_addin.worksheet import cells
+from xlwings_addin.worksheet.cells import VALUE, CellError, Rows, check_size, refusal
 
 _SHIFTS = re.compile(r"\b(spot|vol)(?:[ _-]?shifts?)?\s*=([-+\d\s.,;:%]*)")
 _TOTALS = re.compile(r"\btotals?\b")
+
+
+def price_book(book: Any, wanted: Any, terms: Any = None, market: Any = None) -> Rows:
+    outputs = [str(cell) for cell in cells.filled_cells("outputs", wanted)]
+    rows = cells.as_rows(book)
+    while rows and all(map(cells.is_empty, rows[-1])):  # as when whole columns are selected
+        rows.pop()
+    if len(rows) < 2:
+        cells.filled_cells("book", rows)
+        raise refusal(VALUE, "book must be a range with a header row and at least one position under it")
+    rows = [[cells.as_error(cell) or cell if type(cell) is int else cell for cell in row] for row in rows]
+    return [[_book_cell(cell) for cell in row] for row in price_range(rows, outputs or None)]
+
+
+def _book_cell(value: Any) -> Any:
+    if isinstance(value, PricerError):
+        code = value.reason.rpartition(" ")[2]  # a book names an error cell at the end of its reason
+        return CellError.of(code, value.reason) if code in cells.ERROR_NUMBERS else cells.show_error(value)
+    return cells.show_number("result", value) if isinstance(value, float) else value
 
 
 def price_range(rows: Sequence[Sequence[Any]], outputs: str | Iterable[str] | None = None) -> list[Row]:
@@ -31,10 +51,10 @@ def price_range(rows: Sequence[Sequence[Any]], outputs: str | Iterable[str] | No
     top = find_header(rows).row
     headers, body = rows[top], rows[top + 1 :]
     sources = find_sources(headers)
-    cells = as_frame(body, len(headers))
-    plan = Plan(request, *settle(survey(cells, sources), sources, request.notation, expects_point=False))
+    given = as_frame(body, len(headers))
+    plan = Plan(request, *settle(survey(given, sources), sources, request.notation, expects_point=False))
     check_size("the book's results", top + 1 + (len(body) + wants_totals) * request.repeats, len(plan.result_names))
-    parts = [plan.price(cells.iloc[part]) for part in plan.slices(len(cells))]
+    parts = [plan.price(given.iloc[part]) for part in plan.slices(len(given))]
     table = [row for part in parts for row in _cells(part)]
     # A cell cannot warn, so a term that may have been left out is named beside each price.
     if warnings := near_misses(headers, plan.sources):
@@ -57,8 +77,8 @@ def _as_rows(rows: Any) -> list[Row]:
 
 
 def _read_outputs(outputs: Any) -> tuple[BookRequest, bool]:
-    cells = np.ravel(np.array(outputs if isinstance(outputs, str | None) else list(outputs), dtype=object))
-    text, asked = _TOTALS.subn(" ", " ".join(str(cell) for cell in cells if cell is not None).lower())
+    given = np.ravel(np.array(outputs if isinstance(outputs, str | None) else list(outputs), dtype=object))
+    text, asked = _TOTALS.subn(" ", " ".join(str(cell) for cell in given if cell is not None).lower())
     shifts = dict(_SHIFTS.findall(text))
     names = _SHIFTS.sub(" ", text).strip(" ,;")
     return read_request(outputs=names or None, spot_shifts=shifts.get("spot"), vol_shifts=shifts.get("vol")), asked > 0

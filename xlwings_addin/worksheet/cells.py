@@ -13,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricer.errors import InputError, PricerError
+from pricer.errors import InputError, KindError, PricerError
 from xlwings_addin.worksheet.table import Argument
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
@@ -41,7 +41,6 @@ ERROR_NUMBERS = {  # as VBA's CVErr takes them
 COM_ERROR = -2146828288
 _COM_CODES = {COM_ERROR + number: code for code, number in ERROR_NUMBERS.items()}
 
-_WORD_ARGUMENTS = ("option_type", "barrier_type", "contract", "method", "accuracy", "outputs")
 _SHEET_NAMES = {"payoff": "payoff_table", "times": "points"}
 _NUMBER_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(%?)")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")  # 1.250 is 1250 in much of Europe
@@ -92,9 +91,8 @@ def show_error(error: PricerError) -> CellError:
         return error.shown
     if not isinstance(error, InputError):
         return CellError.of(NUM, error.reason)
-    problem = error.reason.removeprefix(error.argument)
-    wrong_kind = error.argument in _WORD_ARGUMENTS or problem.startswith((" must be a number, got", " is empty"))
-    return CellError.of(VALUE if wrong_kind else NUM, _SHEET_NAMES.get(error.argument, error.argument) + problem)
+    code = VALUE if isinstance(error, KindError) else NUM
+    return CellError.of(code, f"{_SHEET_NAMES.get(error.argument, error.argument)} {error.problem}")
 
 
 def show_number(output: str, value: float) -> float | CellError:

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pricer.errors import InputError, PricerError
-from pricer.intake.checks import RANGES
+from pricer.engines.boundaries import DEFAULT_POINTS as DEFAULT_BOUNDARY_POINTS
+from pricer.engines.boundaries import MAX_POINTS as MAX_BOUNDARY_POINTS
+from pricer.errors import KindError, PricerError
+from pricer.intake.terms import TERMS
 from pricer.numerics.types import Floats
 from pricer.results import GREEKS, OUTPUTS, Outcome
-from pricer.verbs import DEFAULT_BOUNDARY_POINTS, MAX_BOUNDARY_POINTS, evaluate, evaluate_vol, exercise_boundary
+from pricer.verbs import evaluate, evaluate_vol, exercise_boundary
 from xlwings_addin.worksheet import cells
-from xlwings_addin.worksheet.cells import NUM, VALUE, CellError, Refusal, Rows, refusal
+from xlwings_addin.worksheet.cells import NUM, CellError, Refusal, Rows, refusal
 from xlwings_addin.worksheet.inputs import Inputs, as_grid, build, common_shape, plain_terms, read_inputs
 from xlwings_addin.worksheet.table import Argument, Stem
 
@@ -69,27 +71,6 @@ def boundary(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -
 
 
 ENDINGS = {"PRICE": price, "GREEKS": greeks, "BOUNDARY": boundary, "IMPVOL": implied_vol}
-
-
-def price_book(book: Any, wanted: Any) -> Rows:
-    from xlwings_addin.worksheet.book import price_range  # needs pandas, which a first price should not wait for
-
-    outputs = [str(cell) for cell in cells.filled_cells("outputs", wanted)]
-    rows = cells.as_rows(book)
-    while rows and all(map(cells.is_empty, rows[-1])):  # as when whole columns are selected
-        rows.pop()
-    if len(rows) < 2:
-        cells.filled_cells("book", rows)
-        raise refusal(VALUE, "book must be a range with a header row and at least one position under it")
-    rows = [[cells.as_error(cell) or cell if type(cell) is int else cell for cell in row] for row in rows]
-    return [[_book_cell(cell) for cell in row] for row in price_range(rows, outputs or None)]
-
-
-def _book_cell(value: Any) -> Any:
-    if isinstance(value, PricerError):
-        code = value.reason.rpartition(" ")[2]  # a book names an error cell at the end of its reason
-        return CellError.of(code, value.reason) if code in cells.ERROR_NUMBERS else cells.show_error(value)
-    return cells.show_number("result", value) if isinstance(value, float) else value
 
 
 def _evaluate(stem: Stem, terms: Terms, outputs: Sequence[str]) -> Outcome:
@@ -156,7 +137,7 @@ def _read_outputs(value: Any) -> Sequence[str]:
     text = " ".join(str(cell) for cell in cells.filled_cells("outputs", value))
     outputs = re.findall(r"[^\s,;]+", text.lower())
     if unknown := [name for name in outputs if name not in OUTPUTS]:
-        raise InputError("outputs", f"must be among {', '.join(OUTPUTS)}, got {unknown[0]!r}")
+        raise KindError("outputs", f"must be among {', '.join(OUTPUTS)}, got {unknown[0]!r}")
     return outputs or GREEKS
 
 
@@ -180,8 +161,8 @@ def _shared_times(inputs: Inputs, points: int | Floats) -> Floats:
     """The times asked for, or even steps up to the longest finite expiry and then a row for any perpetuals."""
     readable = [position for position in range(inputs.size) if position not in inputs.errors]
     expiries = np.array([inputs.terms(position)["expiry"] for position in readable])
-    if not (allowed := RANGES["expiry"].holds(expiries)).any():
-        raise RANGES["expiry"].refusal("expiry", expiries[0]) if readable else Refusal(inputs.errors[0])
+    if not (allowed := TERMS["expiry"].range.holds(expiries)).any():
+        raise TERMS["expiry"].range.refusal("expiry", expiries[0]) if readable else Refusal(inputs.errors[0])
     expiries = expiries[allowed]
     if not isinstance(points, int):
         if (outside := points[~((points >= 0) & (points <= expiries.max() * _ROUNDING))]).size:

@@ -9,8 +9,8 @@ from math import inf
 from typing import Any, Literal, NamedTuple
 
 from pricer.contracts import Barrier, Cancellable, Capped, Contract, Payoff, Power, Quadratic, Strangle, Vanilla
+from pricer.engines.boundaries import DEFAULT_POINTS as DEFAULT_BOUNDARY_POINTS
 from pricer.results import GREEKS
-from pricer.verbs import DEFAULT_BOUNDARY_POINTS
 
 CATEGORY = "American options"  # in the Insert Function dialog
 

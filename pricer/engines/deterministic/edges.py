@@ -27,7 +27,7 @@ def regions_at(contract: Any, market: Market, time_left: float) -> Regions:
     watched = isinstance(contract, Barrier) and not contract.window_start
     alive = live_range(contract) if watched else (0.0, math.inf)
     levels = turning_levels(contract, market, 0.0, math.inf)
-    landmarks = np.append(levels, [cash for _, cash in market.dividends] or ([] if levels.size else [1.0]))
+    landmarks = np.append(levels, [cash for _, cash, _ in market.dividends] or ([] if levels.size else [1.0]))
     probes = np.geomspace(landmarks.min() / _REACH, landmarks.max() * _REACH, _PROBES)
     probes = np.union1d(probes, np.outer(levels, [1 - _SNAP / 2, 1.0, 1 + _SNAP / 2]))
     probes = probes[(probes > alive[0]) & (probes < alive[1])]
@@ -61,7 +61,9 @@ def _with_time_left(contract: Any, market: Market, time_left: float) -> tuple[An
     if math.isinf(contract.expiry):
         return contract, market
     passed = contract.expiry - time_left
-    dividends = tuple((max(date - passed, 0.0), cash) for date, cash in market.dividends if date >= passed - 1e-12)
+    dividends = tuple(
+        (max(date - passed, 0.0), cash, share) for date, cash, share in market.dividends if date >= passed - 1e-12
+    )
     contract = replace(contract, expiry=max(time_left, _LAST_MOMENT))
     if isinstance(contract, Barrier):
         contract = replace(contract, window_start=max(contract.window_start - passed, 0.0))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import Barrier, Cancellable
-from pricer.engines.powers import cancellation_pieces, pieces_of, sign_changes, waiting_gain
+from pricer.engines.powers import sign_changes, waiting_gain
 from pricer.engines.shapes import FAR_SPOT
 from pricer.market import Market
 from pricer.numerics.types import Floats
@@ -23,10 +23,10 @@ _ZOOMS = 10  # each divides the step by 16, which ends at rounding
 
 def turning_levels(contract: Any, market: Market, low: float, high: float) -> Floats:
     """Kinks, zeros of 𝓛G and the barrier, from `low` to `high`, in rising order."""
-    if (pieces := pieces_of(contract)) is None:
+    if (pieces := contract.pieces) is None:
         return _peaks(contract, market, max(low, 1 / FAR_SPOT), min(high, FAR_SPOT))
     if isinstance(contract, Cancellable):
-        pieces += cancellation_pieces(contract)
+        pieces += contract.cancellation_pieces
     still = Market(0.0, market.rate, 0.0, market.div_yield)
     levels = {contract.barrier} if isinstance(contract, Barrier) else set()
     for start, end, terms in pieces:

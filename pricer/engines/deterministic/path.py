@@ -13,10 +13,10 @@ import numpy as np
 from pricer.contracts import Barrier, Cancellable
 from pricer.engines.deterministic.levels import turning_levels
 from pricer.engines.deterministic.offers import GAMMA, VALUE, beats, larger, nothing, smaller
-from pricer.engines.powers import Piece, cancellation_pieces, growth
+from pricer.engines.powers import growth
 from pricer.engines.shapes import exercise_value, outline, with_slopes
 from pricer.market import Market
-from pricer.numerics.piecewise import RebateCurve
+from pricer.numerics.piecewise import Piece, RebateCurve
 from pricer.numerics.types import Floats, Mask
 
 
@@ -36,7 +36,7 @@ class Path:
         self.knocked_in = np.full(count, self.barrier is None or self.barrier.knocks_out)
         self.waiting, self.cheapest = nothing(count, -math.inf), nothing(count, math.inf)
         opening = [(contract.window_start, 0.0)] if self.barrier and contract.window_start else []
-        for date, cash in sorted([*opening, *market.dividends]):
+        for date, cash in sorted([*opening, *(dividend[:2] for dividend in market.dividends)]):
             self._run_to(date)
             self._drop(cash)
         self._run_to(contract.expiry)
@@ -55,7 +55,7 @@ class Path:
         if self.barrier is None or self.barrier.knocks_out:
             exercise = np.insert(exercise_value(self.contract, spot), 2, 0.0, axis=0)
         if isinstance(self.contract, Cancellable):
-            cancellation = np.insert(with_slopes(cancellation_pieces(self.contract), spot), 2, 0.0, axis=0)
+            cancellation = np.insert(with_slopes(self.contract.cancellation_pieces, spot), 2, 0.0, axis=0)
         return exercise, cancellation
 
     def _run_to(self, end: float) -> None:
@@ -111,7 +111,7 @@ class Path:
         moves = np.array([[1.0], [level is None], [level is None]])  # at a given level the amount is fixed
         self._accept(where, self._discounted(moves * exercise_value(self.contract, spot), level))
         if isinstance(self.contract, Cancellable):
-            cost = self._discounted(moves * with_slopes(cancellation_pieces(self.contract), spot), level)
+            cost = self._discounted(moves * with_slopes(self.contract.cancellation_pieces, spot), level)
             self.cheapest = np.where(where, smaller(self.cheapest, cost), self.cheapest)
 
     def _accept(self, where: Mask, offer: Floats) -> None:

@@ -11,9 +11,10 @@ from pricer.contracts import Barrier, Cancellable, Payoff, Power
 from pricer.engines import bumping, deterministic
 from pricer.engines.european import endless
 from pricer.engines.european.formulas import has_formula, split, value_and_slopes
-from pricer.engines.powers import Terms, pieces_of, sign_changes, total, waiting_gain
+from pricer.engines.powers import sign_changes, total, waiting_gain
 from pricer.engines.regions import Regions, name_edges
 from pricer.market import Market
+from pricer.numerics.piecewise import Terms
 from pricer.numerics.types import Floats
 from pricer.results import Boundaries, Request, Valuation
 
@@ -67,7 +68,7 @@ def _european_twin(contract: Any, market: Market) -> Any:
         return None
     if not isinstance(contract, Barrier) or not contract.knocks_out:
         return contract
-    if contract.window_start and any(piece.terms for piece in split(pieces_of(contract) or [], contract)[1]):
+    if contract.window_start and any(piece.terms for piece in split(contract.pieces or [], contract)[1]):
         return None  # beyond the barrier, the holder exercises just before the window opens
     # The holder takes the payoff an instant before the hit if the rebate is worth less.
     at_barrier = float(contract.intrinsic(contract.barrier))
@@ -79,7 +80,7 @@ def _european_twin(contract: Any, market: Market) -> Any:
 
 def _waiting_never_loses(contract: Any, market: Market) -> bool:
     """Whether the discounted payoff is a submartingale: its kinks are convex and 𝓛G ≥ 0 between them."""
-    if isinstance(contract, Cancellable) or (pieces := pieces_of(contract)) is None:
+    if isinstance(contract, Cancellable) or (pieces := contract.pieces) is None:
         return False
     if isinstance(contract, Barrier) and contract.knocks_out and not contract.window_start:
         pieces, _ = split(pieces, contract)

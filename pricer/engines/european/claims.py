@@ -9,9 +9,10 @@ import math
 import numpy as np
 from scipy.special import erfcx, gammaln, log_ndtr, xlogy
 
-from pricer.engines.powers import Piece, drift, growth, jump_moment
+from pricer.engines.powers import drift, growth, jump_moment
 from pricer.errors import ConvergenceError
 from pricer.market import Market
+from pricer.numerics.piecewise import Piece
 from pricer.numerics.types import Floats, Number
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2

@@ -8,9 +8,10 @@ from scipy.optimize import minimize_scalar
 
 from pricer.contracts import Barrier
 from pricer.engines.european.formulas import cash, split
-from pricer.engines.powers import Piece, drift, growth, mean_drift, stationary_powers
+from pricer.engines.powers import drift, growth, mean_drift, stationary_powers
 from pricer.engines.shapes import outline
 from pricer.market import Market
+from pricer.numerics.piecewise import Piece
 from pricer.numerics.types import Floats, Number
 
 

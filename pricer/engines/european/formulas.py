@@ -8,9 +8,8 @@ import numpy as np
 from pricer.contracts import Barrier
 from pricer.engines.european import window
 from pricer.engines.european.claims import claim, paid_at_hit, reflected
-from pricer.engines.powers import Piece, pieces_of
 from pricer.market import Market
-from pricer.numerics.piecewise import RebateCurve
+from pricer.numerics.piecewise import Piece, RebateCurve
 from pricer.numerics.types import Floats
 
 _LEAST_TIME = 1e-24  # years: stands in for zero, when a window opens at expiry
@@ -27,7 +26,7 @@ def has_formula(contract: Any, market: Market) -> bool:
 
 def value_and_slopes(contract: Any, market: Market) -> Floats | None:
     """The value of a finite contract at live, positive spots, with its first two derivatives in ln S."""
-    if not has_formula(contract, market) or (pieces := pieces_of(contract)) is None:
+    if not has_formula(contract, market) or (pieces := contract.pieces) is None:
         return None
     x = np.log(market.spot)
     if not isinstance(contract, Barrier):

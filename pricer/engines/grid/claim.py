@@ -9,7 +9,7 @@ import numpy as np
 from pricer.contracts import Barrier, Cancellable, Payoff, Power, Quadratic
 from pricer.engines.grid.search import find_corners, sign_changes
 from pricer.errors import InputError
-from pricer.intake.checks import MAX_AMOUNT
+from pricer.intake.terms import MAX_AMOUNT
 from pricer.numerics.piecewise import RebateCurve, UserFunction
 from pricer.numerics.types import Floats, Mask
 

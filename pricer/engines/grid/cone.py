@@ -113,7 +113,7 @@ def tiles(claim: Claim, market: Market) -> Iterator[tuple[Tile, Ints]]:
 
 def _room(claim: Claim, market: Market, life: float) -> Floats:
     """How far each spot could be moved before its paths came within reach of a level."""
-    travel, cash = mean_drift(market) * life, sum(amount for _, amount in market.dividends)
+    travel, cash = mean_drift(market) * life, sum(amount for _, amount, _ in market.dividends)
     down, up = margins(claim, market, life)
     lowest = market.spot * math.exp(min(travel, 0) - down) - 2 * cash
     low, high = np.log(np.maximum(lowest, 1e-300)), np.log(market.spot) + max(travel, 0) + up
@@ -125,14 +125,14 @@ def _room(claim: Claim, market: Market, life: float) -> Floats:
 def event_dates(claim: Claim, market: Market) -> list[float]:
     """Today, expiry and every date between at which the value is not smooth in time."""
     window = [claim.barrier.window_start] if claim.barrier else []
-    dividends = [date for date, _ in market.dividends]
+    dividends = [date for date, _, _ in market.dividends]
     return sorted({0.0, claim.contract.expiry, *window, *dividends, *claim.rebate_dates()})
 
 
 def stages(claim: Claim, market: Market, tile: Tile, dates: list[float]) -> list[Stage]:
     """The stages that serve a tile, from expiry back to today."""
     found: list[Stage] = []
-    trend, cash = mean_drift(market), dict(market.dividends)
+    trend, cash = mean_drift(market), {date: cash for date, cash, _ in market.dividends}
     # A dividend counts as a lower spot today, by the amount that would have grown to it on the path in question.
     outer, inner = [tile.low, tile.high], [tile.low, tile.high]
     for begin, end in pairwise(dates):
@@ -189,7 +189,7 @@ def _frames(
 
 def _bounded(claim: Claim, market: Market, tile: Tile, low: float, high: float, moves: bool) -> tuple[float, float]:
     """Cut a domain off where the spot is so far from every level that the chance of a return is too small to count."""
-    marks = claim.landmarks + [math.log(amount) for _, amount in market.dividends]
+    marks = claim.landmarks + [math.log(amount) for _, amount, _ in market.dividends]
     far, limit = rarity(claim, market) * (1 if claim.linear else 2), LARGEST_LOG / abs(claim.power)
     if not moves:
         # The value beyond the cut is guessed from the payoff's growth, which a user's function may hide.

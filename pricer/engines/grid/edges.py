@@ -71,9 +71,9 @@ def _advance(contract: Any, market: Market, time_left: float) -> tuple[Any, Mark
     if isinstance(contract, Barrier):
         opens = contract.window_start - elapsed
         terms["window_start"] = min(opens, time_left) if opens > SAME_TIME else 0.0
-    dividends = [(min(date - elapsed, time_left), cash) for date, cash in market.dividends]
+    dividends = [(min(date - elapsed, time_left), cash, share) for date, cash, share in market.dividends]
     later = tuple(pair for pair in dividends if pair[0] > SAME_TIME)
-    due = sum(cash for date, cash in dividends if abs(date) <= SAME_TIME)
+    due = sum(cash for date, cash, _ in dividends if abs(date) <= SAME_TIME)
     return replace(contract, **terms), replace(market, dividends=later), due
 
 

@@ -143,7 +143,7 @@ def _pose(claim: Claim, market: Market, tile: cone.Tile) -> Problem:
         for _ in range(2):  # the growth that the first look finds widens the domain for the second
             claim = claim.explored(*_span(stages))
             stages = cone.stages(claim, market, tile, dates)
-    cash = dict(market.dividends)
+    cash = {date: cash for date, cash, _ in market.dividends}
     if any(math.exp(stage.domain[0]) <= cash.get(stage.end, -1.0) for stage in stages) and claim.is_infinite_at_zero:
         raise InputError("dividends", "can take the spot to zero, where this payoff is infinite")
     if claim.american and any(stage.velocity for stage in stages):

@@ -63,7 +63,11 @@ class Problem:
 
     def solve(self, resolution: float, plans: list[Plan] | None = None) -> Today:
         """Roll back. The first solve finds the corners and makes a plan for each stage; later ones can reuse those."""
-        claim, cash, has_jumps = self.claim, dict(self.market.dividends), self.market.jump_rate > 0
+        claim, cash, has_jumps = (
+            self.claim,
+            {date: cash for date, cash, _ in self.market.dividends},
+            self.market.jump_rate > 0,
+        )
         state, marks, made, work = self.at_expiry(), [Mark(level) for level in claim.levels], [], 0
         for index, stage in enumerate(self.stages):
             if stage.end in cash:

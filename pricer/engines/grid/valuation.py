@@ -33,7 +33,9 @@ def value_rows(claim: Claim, market: Market, request: Request) -> Floats:
     rows = np.full((len(ROWS), len(market.spot)), np.nan)
     # A dividend due today gets a stage of its own like any other, in which the holder may still exercise.
     instant = _INSTANT * claim.contract.expiry
-    terms = replace(market, spot=0.0, dividends=tuple((date or instant, cash) for date, cash in market.dividends))
+    terms = replace(
+        market, spot=0.0, dividends=tuple((date or instant, cash, share) for date, cash, share in market.dividends)
+    )
     tolerance = tolerance_of(claim.contract, market, request.high_accuracy)
     # A user's function may answer differently the next time, so its solutions are not kept.
     first_solution = Solution.first if claim.is_function else _first_solution

@@ -13,7 +13,6 @@ from pricer.engines.european import endless
 from pricer.engines.perpetual import merton
 from pricer.engines.perpetual.game import Game, Solution
 from pricer.engines.perpetual.search import solve_function, solve_pieces
-from pricer.engines.powers import pieces_of
 from pricer.engines.regions import Regions, live_range, name_edges
 from pricer.errors import InputError
 from pricer.market import Market
@@ -47,7 +46,7 @@ def boundary(contract: Any, market: Market, times: Floats, request: Request) -> 
         if market.jump_rate:
             regions = merton.regions(contract, market)
         elif low < high:
-            regions = _solve(contract, market).regions(0.0 if pieces_of(contract) else _FUNCTION_BLUR)
+            regions = _solve(contract, market).regions(0.0 if contract.pieces else _FUNCTION_BLUR)
         else:
             regions = Regions([], [])
     return name_edges(contract, market, [regions] * len(times))
@@ -61,7 +60,7 @@ def _refuse_unsupported(contract: Any, market: Market) -> None:
 
 
 def _solve(contract: Any, market: Market) -> Solution:
-    game, pieces = Game(contract, market), pieces_of(contract)
+    game, pieces = Game(contract, market), contract.pieces
     solution = solve_function(game) if pieces is None else solve_pieces(game, pieces)
     if game.powers.frequency and isinstance(contract, Payoff) and contract.intrinsic(solution.spots).min() < 0:
         raise InputError("payoff", "must not be negative for a perpetual when rate and yield are this far below zero")

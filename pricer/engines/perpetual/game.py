@@ -7,10 +7,11 @@ import numpy as np
 
 from pricer.contracts import Barrier, Cancellable
 from pricer.engines.perpetual.string import TIE, Powers, pull_taut, read
-from pricer.engines.powers import Terms, cancellation_pieces, growth, mean_drift, stationary_powers
+from pricer.engines.powers import growth, mean_drift, stationary_powers
 from pricer.engines.regions import Regions, Spans, live_range
 from pricer.engines.shapes import exercise_value, outline, with_slopes
 from pricer.market import Market
+from pricer.numerics.piecewise import Terms
 from pricer.numerics.types import Floats, Ints, Mask
 
 
@@ -86,7 +87,7 @@ class Solution:
         exercise = exercise_value(contract, spots)
         result = np.where(exercised[gaps], exercise, [worth, slope / spots, (bend - slope) / spots / spots])
         if isinstance(contract, Cancellable):
-            result = np.where(cancelled[gaps], with_slopes(cancellation_pieces(contract), spots), result)
+            result = np.where(cancelled[gaps], with_slopes(contract.cancellation_pieces, spots), result)
         result[0] = np.clip(result[0], exercise[0], self.game.ceiling(spots))
         return result + 0.0
 

@@ -11,9 +11,10 @@ from scipy.optimize import brentq
 from pricer.contracts import Cancellable
 from pricer.engines.perpetual.game import Game, Solution
 from pricer.engines.perpetual.string import TIE, Powers, chord
-from pricer.engines.powers import Piece, Terms, cancellation_pieces, sign_changes, total, waiting_gain
+from pricer.engines.powers import sign_changes, total, waiting_gain
 from pricer.engines.shapes import FAR_SPOT
 from pricer.errors import ConvergenceError
+from pricer.numerics.piecewise import Piece, Terms
 from pricer.numerics.types import Floats
 
 _FAR = 550.0  # in ln(S^power): with any coefficient allowed, the payoff there is still finite
@@ -50,7 +51,7 @@ def solve_pieces(game: Game, pieces: list[Piece]) -> Solution:
     joints = [left.end for left, right in pairwise(arcs) if left.end == right.start]
     guesses = np.unique(np.exp(np.add.outer(joints, [-_BESIDE * length, _BESIDE * length])))
     if isinstance(game.contract, Cancellable):
-        arcs += _arcs(game, cancellation_pieces(game.contract), 1.0, low, high)
+        arcs += _arcs(game, game.contract.cancellation_pieces, 1.0, low, high)
     inside = min(max(1.0, 2 * low), high / 2)  # some stop must be allowed where rounding cannot hide its worth
     levels = [low, high, inside, *(piece.low for piece in pieces)]
     fixed = np.unique([level for level in levels if low <= level <= high])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import CallOrPut, Cancellable, Capped, Power, Quadratic, Strangle, Vanilla
-from pricer.errors import InputError
+from pricer.errors import KindError
 from pricer.intake.methods import Method, Setting
 from pricer.market import Market
 from pricer.numerics.types import Floats
@@ -57,7 +57,7 @@ def method(
 def _check(name: str, contract: Any, market: Market) -> None:
     if not isinstance(contract, _CONTRACTS):
         kinds = ", ".join(kind.__name__ for kind in _CONTRACTS)
-        raise InputError("method", f"{name} prices these contracts: {kinds}; not a {type(contract).__name__}")
+        raise KindError("method", f"{name} prices these contracts: {kinds}; not a {type(contract).__name__}")
     require(not market.dividends, "dividends", "empty", name)
     require(not market.jump_rate, "jump_rate", "0", name)
     require(math.isfinite(contract.expiry), "expiry", "finite", name)

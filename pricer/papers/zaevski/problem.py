@@ -92,7 +92,7 @@ class Problem:
         if isinstance(contract, Capped):
             paid = {0.0: float(contract.intrinsic(contract.cap))}
             return self._in_order(_fixed(self.position(contract.cap), paid), None)
-        strike, bands = self.position(contract.strike), powers.cancellation_pieces(contract)
+        strike, bands = self.position(contract.strike), contract.cancellation_pieces
         low, high, terms = bands[-1] if contract.sign > 0 else bands[0]
         # The writer cancels only where waiting makes cancellation dearer, or on the kink at the strike.
         gain = powers.waiting_gain(terms, self.market)
@@ -108,7 +108,7 @@ class Problem:
 
     @cached_property
     def payoff(self) -> list[powers.Piece]:
-        return powers.pieces_of(self.contract) or []
+        return self.contract.pieces or []
 
     def _amount(self, terms: powers.Terms) -> Amount:
         return {power * self.market.vol: coefficient for power, coefficient in terms.items()}

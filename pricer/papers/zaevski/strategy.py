@@ -62,7 +62,7 @@ class Strategy:
         """The delta and the gamma of `stopped`."""
         problem, slopes = self.problem, np.empty((2, len(spots)))
         for row, (spot, cancels) in enumerate(zip(spots, self._cancels(spots), strict=True)):
-            terms = powers.terms_at(powers.cancellation_pieces(problem.contract) if cancels else problem.payoff, spot)
+            terms = powers.terms_at(problem.contract.cancellation_pieces if cancels else problem.payoff, spot)
             slopes[:, row] = powers.total(terms, spot, 1), powers.total(terms, spot, 2)
         return slopes
 
