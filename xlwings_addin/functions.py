@@ -14,8 +14,7 @@ from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
 from pricer.errors import PricerError
-from xlwings_addin.worksheet import about, pricing
-from xlwings_addin.worksheet.cells import show_error
+from xlwings_addin.worksheet import about, pricing, termsheet
 from xlwings_addin.worksheet.table import CATEGORY, SPECS, Spec
 
 
@@ -25,18 +24,18 @@ def _price_book(*values: Any) -> Any:
     return book.price_book(*values)
 
 
-_WITHOUT_STEM: dict[str, Callable[..., Any]] = {
-    "PRICE_BOOK": _price_book,
-    "PRICER_WHY": about.why,
-    "PRICER_HELP": about.help_on,
-    "PRICER_INFO": about.info,
-}
-
-
 def _answerer(spec: Spec) -> Callable[[Sequence[Any]], Any]:
     if spec.stem:
         return partial(pricing.ENDINGS[spec.ending], spec.stem, spec.arguments)
-    return lambda values: _WITHOUT_STEM[spec.name](*values)
+    if spec.ending:
+        return lambda values: pricing.ENDINGS[spec.ending](None, *termsheet.read_terms(values))
+    others: dict[str, Any] = {
+        "PRICE_BOOK": _price_book,
+        "PRICER_WHY": about.why,
+        "PRICER_HELP": about.help_on,
+        "PRICER_INFO": about.info,
+    }
+    return lambda values: others[spec.name](*values)
 
 
 def _worksheet_function(spec: Spec) -> Callable[..., Any]:
@@ -54,7 +53,7 @@ def _worksheet_function(spec: Spec) -> Callable[..., Any]:
         try:
             return answer(values)
         except PricerError as error:
-            return show_error(error)
+            return pricing.show_error(spec.stem, error)
 
     function.__name__ = function.__qualname__ = spec.name
     function.__doc__ = spec.summary

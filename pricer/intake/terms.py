@@ -82,6 +82,7 @@ def _barrier_types(*sides: str) -> dict[str, str]:
 
 
 _FREQUENCIES = {"daily": "", "weekly": "", "monthly": "", "quarterly": ""}
+_OR_CURVE = "; or a curve, as time and value under a header row"
 _DATES_HELP = "daily, weekly, monthly, quarterly, or a list of dates"
 
 # fmt: off
@@ -95,14 +96,14 @@ _TERMS = (
     Term("spot", "amount", "the price of the asset now", AMOUNT,
          "s s0 spotprice underlyingprice stockprice assetprice", "underlying stock"),
     Term("strike", "amount", "the strike price", AMOUNT, "k strikeprice exerciseprice", "x"),
-    Term("expiry", "time", "years to expiry, or the word perpetual", _ANY_TIME,
+    Term("expiry", "time", "years to expiry, a tenor such as 6M, or the word perpetual", _ANY_TIME,
          "t maturity expiration expirydate maturitydate expirationdate timetoexpiry timetomaturity ttm tte",
          "tenor tau term exp time years"),
-    Term("rate", "curve", "the interest rate a year, continuously compounded: 0.05 for 5%", _RATE,
+    Term("rate", "curve", f"the interest rate a year, continuously compounded: 0.05 for 5%{_OR_CURVE}", _RATE,
          "r interestrate riskfreerate riskfree rf", "interest"),
-    Term("vol", "curve", "the volatility a year: 0.2 for 20%", Range(0.0, MAX_VOL, slip=_PERCENT),
+    Term("vol", "curve", f"the volatility a year: 0.2 for 20%{_OR_CURVE}", Range(0.0, MAX_VOL, slip=_PERCENT),
          "sigma σ volatility", "impliedvol impliedvolatility iv"),
-    Term("div_yield", "curve", "the dividend yield a year, continuously compounded", _RATE,
+    Term("div_yield", "curve", f"the dividend yield a year, continuously compounded{_OR_CURVE}", _RATE,
          "q dividendyield dividendrate divrate divyld dividendyld dvdyield dvdyld", "yield"),
     Term("dividends", "table", "dividends in two or three columns: time from now, cash amount, and share of the spot",
          spellings="cashdividends discretedividends dividendschedule divs", loose="dividend div"),
@@ -169,13 +170,9 @@ _TERMS = (
 )
 # fmt: on
 TERMS = {term.name: term for term in _TERMS}
+_CLASSES: tuple[Any, ...] = (Market, *Contract.KINDS.values())
 DEFAULTS: dict[str, Any] = {
-    **{
-        field.name: field.default
-        for kind in (Market, *Contract.KINDS.values())
-        for field in fields(kind)
-        if field.default is not MISSING
-    },
+    **{field.name: field.default for kind in _CLASSES for field in fields(kind) if field.default is not MISSING},
     **{"method": "auto", "units": "annual", "quantity": 1.0, "multiplier": 1.0},
 }
 

@@ -8,7 +8,7 @@ import pricer
 from pricer.intake.methods import METHOD_NAMES, find_method
 from xlwings_addin.worksheet import cells
 from xlwings_addin.worksheet.cells import VALUE, Rows, refusal
-from xlwings_addin.worksheet.table import ARGUMENTS, SPECS, Argument
+from xlwings_addin.worksheet.table import ARGUMENTS, BY_NAME, SPECS, Argument
 
 LIBRARIES = ("xlwings", "numba", "numpy", "scipy", "pandas")
 _CAUSES = {
@@ -39,6 +39,8 @@ def help_on(name: Any) -> Rows:
         return [[spec.name, spec.summary], *([argument.name, describe(argument)] for argument in spec.arguments)]
     if topic.lower() in ("method", "methods"):
         return [["method", "what it is"], *(_method_help(method)[0] for method in METHOD_NAMES)]
+    if topic.lower() == "terms":
+        return [["term", "meaning"], *([name, ARGUMENTS[name].help] for name in BY_NAME)]
     if topic.lower() in METHOD_NAMES:
         return _method_help(topic.lower())
     if argument := ARGUMENTS.get(topic.lower()):

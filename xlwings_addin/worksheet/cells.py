@@ -3,18 +3,12 @@
 xlwings hands over a scalar for one cell, a flat list for a row, and a list of rows for anything taller.
 """
 
-import datetime
 import math
-import re
-from collections.abc import Sequence
-from decimal import Decimal
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from pricer.errors import InputError, KindError, PricerError
-from xlwings_addin.worksheet.table import Argument
+from pricer.errors import KindError, PricerError
 
 SHEET_ROWS, SHEET_COLUMNS = 1_048_576, 16_384
 MAX_CELLS = 2_000_000  # of one result; Excel cannot be used while a call runs
@@ -41,12 +35,7 @@ ERROR_NUMBERS = {  # as VBA's CVErr takes them
 COM_ERROR = -2146828288
 _COM_CODES = {COM_ERROR + number: code for code, number in ERROR_NUMBERS.items()}
 
-_SHEET_NAMES = {"payoff": "payoff_table", "times": "points"}
-_NUMBER_TEXT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(%?)")
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")  # 1.250 is 1250 in much of Europe
-_TITLE = re.compile(r"\D*[^\W\d]\D*")
-_POINT_TITLE = re.compile(r"time|year|date|spot", re.IGNORECASE)
-_INFINITE = ("inf", "infinite", "infinity", "∞")
+DATES_HINT = "For dates use OPTION_PRICE or another OPTION_ function, with a valuation_date"
 
 Rows = list[list[Any]]
 
@@ -89,10 +78,7 @@ def show_error(error: PricerError) -> CellError:
     """As in Excel's own functions, #VALUE! is for the wrong kind of input and #NUM! for a number with no answer."""
     if isinstance(error, Refusal):
         return error.shown
-    if not isinstance(error, InputError):
-        return CellError.of(NUM, error.reason)
-    code = VALUE if isinstance(error, KindError) else NUM
-    return CellError.of(code, f"{_SHEET_NAMES.get(error.argument, error.argument)} {error.problem}")
+    return CellError.of(VALUE if isinstance(error, KindError) else NUM, error.reason)
 
 
 def show_number(output: str, value: float) -> float | CellError:
@@ -145,7 +131,7 @@ def filled_cells(name: str, value: Any) -> list[Any]:
     cells = [cell for row in as_rows(value) for cell in row if not is_empty(cell)]
     for cell in cells:
         if error := as_error(cell):
-            raise Refusal(_passed_on(name, error))
+            raise Refusal(passed_on(name, error))
     return cells
 
 
@@ -160,70 +146,5 @@ def check_size(what: str, rows: int, columns: int) -> None:
     raise refusal(NUM, f"{what} would fill {rows:,} by {columns:,} cells, but {limit}")
 
 
-def read_cell(argument: Argument, cell: Any) -> float | str:
-    """One number or word, or the CellError that takes its place."""
-    if is_empty(cell):
-        return CellError.of(VALUE, f"{argument.name} is empty") if argument.default is None else argument.default
-    if error := as_error(cell):
-        return _passed_on(argument.name, error)
-    if argument.kind == "number":
-        return read_number(argument.name, cell)
-    return cell if isinstance(cell, str) else CellError.of(VALUE, f"{argument.name} must be text, got {cell!r}")
-
-
-def read_number(name: str, cell: Any) -> float | CellError:
-    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-        return float(cell)
-    if isinstance(cell, datetime.date):
-        return CellError.of(VALUE, f"{name} must be a number, got a date; times are in years")
-    if not isinstance(cell, str):
-        return CellError.of(VALUE, f"{name} must be a number, got {str(cell).upper()}")
-    text = cell.strip().lower()
-    if text in _INFINITE or (name == "expiry" and text in ("perpetual", "perp")):
-        return math.inf
-    if (match := _NUMBER_TEXT.fullmatch(text)) and not _MAYBE_THOUSANDS.fullmatch(text):
-        return float(match[1]) / (100 if match[2] else 1)
-    allowed = "a number or the word perpetual" if name == "expiry" else "a number"
-    return CellError.of(VALUE, f"{name} must be {allowed}, got the text {cell!r}")
-
-
-def read_numbers(name: str, cells: Sequence[Any]) -> list[float]:
-    """Numbers that make sense only together, so that one bad cell ends the call."""
-    numbers = []
-    for cell in cells:
-        if isinstance(number := read_number(name, cell), CellError):
-            raise Refusal(number)
-        numbers.append(number)
-    return numbers
-
-
-def is_schedule(value: Any) -> bool:
-    """Whether a rebate is two columns under a header row, rather than a grid of rebates."""
-    shape = shape_of("rebate", value)
-    return len(shape) == 2 and shape[0] > 1 and shape[1] == 2 and _is_header(value[0])
-
-
-def read_pairs(name: str, value: Any) -> list[tuple[float, ...]]:
-    """A table of two columns. It may have a header, and empty rows in which to grow."""
-    filled = filled_cells(name, value)
-    if not shape_of(name, value) and (not filled or read_number(name, filled[0]) == 0):
-        return []
-    rows = [row for row in as_rows(value) if not all(map(is_empty, row))]
-    if any(len(row) != 2 for row in rows):
-        raise refusal(VALUE, f"{name} must be a range of two columns, got {len(rows[0])}")
-    if rows and _is_header(rows[0]):
-        first, second = map(_POINT_TITLE.search, rows.pop(0))
-        if second and not first:
-            raise refusal(VALUE, f"{name} must have the {second[0].lower()} in its first column, then the amount")
-    if any(is_empty(cell) for row in rows for cell in row):
-        raise refusal(VALUE, f"{name} has a row with one of its two cells empty")
-    return [tuple(read_numbers(f"each cell of {name}", row)) for row in rows]
-
-
-def _is_header(row: Sequence[Any]) -> bool:
-    """Titles have no digits, lest a first row typed as text, such as "6M" and "2,50", be dropped in silence."""
-    return all(isinstance(cell, str) and _TITLE.fullmatch(cell) and not as_error(cell) for cell in row)
-
-
-def _passed_on(name: str, error: CellError) -> CellError:
+def passed_on(name: str, error: CellError) -> CellError:
     return error if error.reason else CellError.of(error.code, f"{name} holds {error.code}, which is passed on")

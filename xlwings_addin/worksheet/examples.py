@@ -16,6 +16,13 @@ _VALUES: dict[str, Any] = {
     ],
     "cell": "#NAME?",
 }
+_TERM_SHEET = {
+    "terms": [
+        *(["option_type", "put"], ["strike", 100], ["expiry", "2027-09-17"], ["valuation_date", "2027-01-04"]),
+        *(["spot", 100], ["rate", "3M:4.3%; 1Y:3.9%"], ["vol", 0.25], ["dividends", "2027-02-08:1; 2027-05-10:1"]),
+    ],
+    **{"name1": "price", "value1": 8},
+}
 _BY_STEM: dict[str, dict[str, Any]] = {"AMER_DOC": {"barrier": 80}, "AMER_CANCELLABLE": {"spot": 110}}
 # Prices that some ordinary vol gives.
 _QUOTES = {
@@ -35,6 +42,8 @@ _QUOTES = {
 
 def example(spec: Spec) -> dict[str, Any]:
     """Arguments by name. Of the optional ones it holds only the yield, without which a call is never exercised."""
+    if spec.ending and not spec.stem:
+        return _TERM_SHEET if spec.ending == "IMPVOL" else {"terms": _TERM_SHEET["terms"]}
     stem = next((name for name, stem in STEMS.items() if stem is spec.stem), "")
     values = _VALUES | _BY_STEM.get(stem, {}) | {"price": _QUOTES.get(stem)}
     return {argument.name: values[argument.name] for argument in spec.arguments if argument.name in values}

@@ -1,4 +1,4 @@
-"""What the pricing functions do: one function for each ending, and one for a book."""
+"""What the pricing functions do: one function for each ending. Without a stem, the terms decide the contract."""
 
 import math
 import re
@@ -7,96 +7,153 @@ from typing import Any
 
 import numpy as np
 
-from pricer.engines.boundaries import DEFAULT_POINTS as DEFAULT_BOUNDARY_POINTS
-from pricer.engines.boundaries import MAX_POINTS as MAX_BOUNDARY_POINTS
-from pricer.errors import KindError, PricerError
-from pricer.intake.terms import TERMS
-from pricer.numerics.types import Floats
-from pricer.results import GREEKS, OUTPUTS, Outcome
-from pricer.verbs import evaluate, evaluate_vol, exercise_boundary
+from pricer.contracts import Contract
+from pricer.engines.boundaries import DEFAULT_POINTS, MAX_POINTS
+from pricer.errors import InputError, KindError, PricerError
+from pricer.intake import named
+from pricer.intake.methods import choose
+from pricer.intake.notation import is_number, number_readings, tidy
+from pricer.intake.terms import names_of
+from pricer.intake.times import NoValuationDate
+from pricer.market import Market
+from pricer.results import GREEKS, OUTPUTS, BoundaryTable, Outcome
+from pricer.verbs import evaluate, evaluate_boundaries, evaluate_vol
 from xlwings_addin.worksheet import cells
-from xlwings_addin.worksheet.cells import NUM, CellError, Refusal, Rows, refusal
-from xlwings_addin.worksheet.inputs import Inputs, as_grid, build, common_shape, plain_terms, read_inputs
+from xlwings_addin.worksheet.cells import NUM, CellError, Refusal, Rows
+from xlwings_addin.worksheet.inputs import Terms, as_grid, common_shape, plain_terms, read_inputs
 from xlwings_addin.worksheet.table import Argument, Stem
+from xlwings_addin.worksheet.values import read_times_left
 
 NO_BOUNDARY = "none"
 PERPETUAL = "perpetual"
-_ROUNDING = 1 + 1e-12  # times built up in a sheet may overshoot the expiry by this factor
 _INFINITE_VALUE = CellError.of(NUM, "the value is infinite: the longer the holder waits, the more it is worth")
+_MARKET = frozenset(names_of(Market))
+_REQUESTS = ("method", "units", "price")  # one term sheet serves all four endings, so each passes over the others'
 
-Terms = dict[str, Any]
-
-
-def price(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
-    return _in_shape(arguments, values, "price", lambda terms: _evaluate(stem, terms, ("price",)))
+Solver = Callable[[Terms], Outcome]
 
 
-def implied_vol(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
+def price(stem: Stem | None, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
+    return _in_shape(stem, arguments, values, "price", lambda terms: _evaluate(stem, terms, ("price",)))
+
+
+def implied_vol(stem: Stem | None, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
     def solve(terms: Terms) -> Outcome:
-        quotes = terms.pop("price")
-        return evaluate_vol(*build(stem, terms), quotes)
+        if "price" not in terms:
+            raise KindError("price", "is missing; give the price that the vol must give")
+        return evaluate_vol(*_build(stem, terms, "vol"), terms["price"], method=terms.get("method", "auto"))
 
-    return _in_shape(arguments, values, "implied vol", solve)
+    return _in_shape(stem, arguments, values, "implied vol", solve)
 
 
-def greeks(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
-    *_, wanted, _ = values
+def greeks(stem: Stem | None, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
     # The price is always found, since an infinite one explains why the rest are missing.
-    found = ("price", *_read_outputs(wanted))
+    found = ("price", *_read_outputs(_given("outputs", arguments, values)))
 
     def solve(terms: Terms) -> Outcome:
         return _evaluate(stem, terms, found)
 
     if (terms := plain_terms(arguments, values)) is not None:
-        return [_one_row(terms, found, solve)[1:]]
+        return [_one_row(stem, terms, found, solve)[1:]]
     shape = common_shape(arguments, values)
     cells.check_size("the Greeks", math.prod(shape), len(found) - 1)
-    return _tabulate(read_inputs(arguments, values, shape), found, solve)[:, 1:].tolist()
+    return _tabulate(stem, arguments, values, shape, found, solve)[:, 1:].tolist()
 
 
-def boundary(stem: Stem, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
-    *_, asked, _ = values
-    points = _read_points(asked)
+def boundary(stem: Stem | None, arguments: Sequence[Argument], values: Sequence[Any]) -> Rows:
+    times, count = _read_points(_given("points", arguments, values))
     shape = common_shape(arguments, values)
-    count = points if isinstance(points, int) else len(points)
-    cells.check_size("the boundary", 1 + count, 1 + math.prod(shape) * len(stem.contract.BOUNDARIES))
+    names = stem.contract.BOUNDARIES if stem else Contract.BOUNDARIES
+    cells.check_size(
+        "the boundary", 1 + (len(times or ()) or count or DEFAULT_POINTS), 1 + math.prod(shape) * len(names)
+    )
     inputs = read_inputs(arguments, values, shape)
-    times = _shared_times(inputs, points)
-    columns: Rows = [["time_left", *(PERPETUAL if math.isinf(time) else time for time in times.tolist())]]
+    errors, calls = inputs.errors, {}
     for position in range(inputs.size):
-        suffix = f" {position + 1}" if shape else ""
-        for name, levels in _boundaries(stem, inputs, position, times).items():
-            columns.append([name + suffix, *levels])
+        if position not in errors:
+            try:
+                terms = inputs.terms(position)
+                choose(method := terms.get("method", "auto"), "standard")
+                calls[position] = (*_build(stem, terms, "spot"), method)
+            except PricerError as error:
+                errors[position] = show_error(stem, error)
+    table = evaluate_boundaries(list(calls.values()), times, count)
+    row_of = {position: row for row, position in enumerate(calls)}
+    errors |= {
+        at: show_error(stem, table.errors[row])
+        for at, row in row_of.items()
+        if row in table.errors.keys() - table.failed
+    }
+    if len(errors) == inputs.size:
+        raise Refusal(errors[0])
+    columns: Rows = [["time_left", *(PERPETUAL if math.isinf(time) else time for time in table.times.tolist())]]
+    for position in range(inputs.size):
+        found = (
+            dict.fromkeys(names, [errors[position]] * len(table.times))
+            if position in errors
+            else _levels(table, row_of[position])
+        )
+        columns += [[f"{name} {position + 1}" if shape else name, *levels] for name, levels in found.items()]
     return [list(row) for row in zip(*columns, strict=True)]
 
 
 ENDINGS = {"PRICE": price, "GREEKS": greeks, "BOUNDARY": boundary, "IMPVOL": implied_vol}
 
 
-def _evaluate(stem: Stem, terms: Terms, outputs: Sequence[str]) -> Outcome:
-    method = terms.pop("method", "auto")
-    contract, market = build(stem, terms)
-    return evaluate(contract, market, outputs, method=method)
+def show_error(stem: Stem | None, error: PricerError) -> CellError:
+    """In the sheet's own names."""
+    if stem and isinstance(error, NoValuationDate):
+        return CellError.of(NUM, f"{error.argument} must be in years, not a date. {cells.DATES_HINT}")
+    renamed = {"times": "points", "payoff": "payoff_table" if stem else "payoff"}
+    if isinstance(error, InputError) and error.argument in renamed:
+        error = type(error)(renamed[error.argument], error.problem)
+    return cells.show_error(error)
+
+
+def _given(name: str, arguments: Sequence[Argument], values: Sequence[Any]) -> Any:
+    """An argument that shapes the result, and so holds for all contracts."""
+    for argument, value in zip(arguments, values, strict=True):
+        if argument.name == name:
+            is_repeated = argument.in_terms and len({repr(cell) for cell in cells.filled_cells(name, value)}) == 1
+            return cells.filled_cells(name, value)[0] if is_repeated else value
+    return None
+
+
+def _build(stem: Stem | None, terms: Terms, unused: str = "") -> tuple[Contract, Market]:
+    """A boundary has no use for the spot, nor an implied vol for the vol."""
+    if stem is None:
+        return named.build({name: value for name, value in terms.items() if name not in _REQUESTS}, unused)
+    contract: Terms = {**stem.fixed}
+    market: Terms = {unused: None} if unused else {}
+    for name, value in terms.items():
+        if name not in _REQUESTS:
+            (market if name in _MARKET else contract)[name] = value
+    return stem.contract(**contract), Market(**market)
+
+
+def _evaluate(stem: Stem | None, terms: Terms, outputs: Sequence[str]) -> Outcome:
+    contract, market = _build(stem, terms)
+    return evaluate(contract, market, outputs, method=terms.get("method", "auto"), units=terms.get("units", "annual"))
 
 
 def _in_shape(
-    arguments: Sequence[Argument], values: Sequence[Any], output: str, solve: Callable[[Terms], Outcome]
+    stem: Stem | None, arguments: Sequence[Argument], values: Sequence[Any], output: str, solve: Solver
 ) -> Any:
     if (terms := plain_terms(arguments, values)) is not None:
-        return _one_row(terms, (output,), solve)[0]
+        return _one_row(stem, terms, (output,), solve)[0]
     shape = common_shape(arguments, values)
     cells.check_size("the ranges", *as_grid(shape))
-    return _tabulate(read_inputs(arguments, values, shape), (output,), solve).reshape(shape).tolist()
+    return _tabulate(stem, arguments, values, shape, (output,), solve).reshape(shape).tolist()
 
 
-def _one_row(terms: Terms, outputs: Sequence[str], solve: Callable[[Terms], Outcome]) -> list[Any]:
+def _one_row(stem: Stem | None, terms: Terms, outputs: Sequence[str], solve: Solver) -> list[Any]:
     """What `_tabulate` gives for a single position, without its arrays."""
     try:
         _, columns, errors = solve(terms)
     except PricerError as error:
         errors = {0: error}
     if errors:
-        return [cells.show_error(errors[0])] * len(outputs)
+        return [show_error(stem, errors[0])] * len(outputs)
     row = [column.item() for column in columns]
     if math.isfinite(sum(row)):
         return row
@@ -105,21 +162,29 @@ def _one_row(terms: Terms, outputs: Sequence[str], solve: Callable[[Terms], Outc
     return [cells.show_number(*pair) for pair in zip(outputs, row, strict=True)]
 
 
-def _tabulate(inputs: Inputs, outputs: Sequence[str], solve: Callable[[Terms], Outcome]) -> np.ndarray:
+def _tabulate(
+    stem: Stem | None,
+    arguments: Sequence[Argument],
+    values: Sequence[Any],
+    shape: tuple[int, ...],
+    outputs: Sequence[str],
+    solve: Solver,
+) -> np.ndarray:
     """A row for each position and a column for each output, holding a float or a CellError."""
+    inputs = read_inputs(arguments, values, shape)
     numbers = np.zeros((inputs.size, len(outputs)))
     errors = dict(inputs.errors)
     for positions, terms in inputs.groups():
         try:
             outcome = solve(terms)
         except PricerError as error:
-            errors |= dict.fromkeys(positions.tolist(), cells.show_error(error))
+            errors |= dict.fromkeys(positions.tolist(), show_error(stem, error))
             continue
         numbers[positions] = np.transpose(outcome.values)
         for row, failure in outcome.errors.items():
-            # Positions that differ only in where they name the same method share one answer.
+            # Positions whose terms are all the same share one answer.
             failed = [int(positions[row])] if outcome.shape else positions.tolist()
-            errors |= dict.fromkeys(failed, cells.show_error(failure))
+            errors |= dict.fromkeys(failed, show_error(stem, failure))
     infinite = np.flatnonzero(np.isinf(numbers[:, 0])).tolist()
     errors = dict.fromkeys(infinite, _INFINITE_VALUE) | errors
     numbers[list(errors)] = 0.0
@@ -141,58 +206,32 @@ def _read_outputs(value: Any) -> Sequence[str]:
     return outputs or GREEKS
 
 
-def _read_points(value: Any) -> int | Floats:
-    """A count, which is one whole number, or the times left."""
+def _read_points(value: Any) -> tuple[list[float] | None, int | None]:
+    """The times left, or a count, which is one whole number; or neither."""
     shape = cells.shape_of("points", value)
-    if (count := math.prod(shape)) <= MAX_BOUNDARY_POINTS:
+    if (count := math.prod(shape)) <= MAX_POINTS:
         filled = cells.filled_cells("points", value)
-        numbers = cells.read_numbers("points", ["inf" if str(cell).lower() == PERPETUAL else cell for cell in filled])
-        if not numbers:
-            return DEFAULT_BOUNDARY_POINTS
-        if shape or not numbers[0].is_integer():
-            return np.array(numbers)
-        count = int(numbers[0])
-    if not 1 <= count <= MAX_BOUNDARY_POINTS:
-        raise refusal(NUM, f"points must number from 1 to {MAX_BOUNDARY_POINTS:,}, got {count:,.15g}")
-    return count
+        times = read_times_left("points", filled)
+        if (
+            not times
+            or shape
+            or not times[0].is_integer()
+            or not (is_number(filled[0]) or number_readings(tidy(filled[0])))
+        ):
+            return times or None, None
+        count = int(times[0])
+    if not 1 <= count <= MAX_POINTS:
+        raise InputError("points", f"must number from 1 to {MAX_POINTS:,}, got {count:,.15g}")
+    return None, count
 
 
-def _shared_times(inputs: Inputs, points: int | Floats) -> Floats:
-    """The times asked for, or even steps up to the longest finite expiry and then a row for any perpetuals."""
-    readable = [position for position in range(inputs.size) if position not in inputs.errors]
-    expiries = np.array([inputs.terms(position)["expiry"] for position in readable])
-    if not (allowed := TERMS["expiry"].range.holds(expiries)).any():
-        raise TERMS["expiry"].range.refusal("expiry", expiries[0]) if readable else Refusal(inputs.errors[0])
-    expiries = expiries[allowed]
-    if not isinstance(points, int):
-        if (outside := points[~((points >= 0) & (points <= expiries.max() * _ROUNDING))]).size:
-            limits = f"between 0 and the expiry {expiries.max():g}"
-            raise refusal(NUM, f"points must be a whole count, or times left {limits}, got {outside[0]:g}")
-        return points
-    finite = expiries[np.isfinite(expiries)]
-    # Counting down makes a single point today's.
-    steps = np.linspace(finite.max(), 0, points)[::-1] if finite.size else finite
-    return np.append(steps, [math.inf] * (finite.size < expiries.size))
-
-
-def _boundaries(stem: Stem, inputs: Inputs, position: int, times: Floats) -> dict[str, list[Any]]:
-    """One contract's columns. Its failure fills them, unless it is the only contract, when it ends the call."""
-    try:
-        if position in inputs.errors:
-            raise Refusal(inputs.errors[position])
-        terms = inputs.terms(position)
-        alive = times <= terms["expiry"] * _ROUNDING
-        method = terms.pop("method")
-        # A perpetual has one boundary for all times.
-        asked = times[alive] if alive.any() and math.isfinite(terms["expiry"]) else None
-        frame = exercise_boundary(*build(stem, terms), asked, method=method)
-    except PricerError as error:
-        if not inputs.shape:
-            raise
-        return dict.fromkeys(stem.contract.BOUNDARIES, [cells.show_error(error)] * len(times))
-    levels = np.full((len(times), frame.shape[1]), math.nan)
-    levels[alive] = frame.to_numpy()[: alive.sum()]
-    return {
-        name: [level if math.isfinite(level) else NO_BOUNDARY for level in column]
-        for name, column in zip(frame.columns, levels.T.tolist(), strict=True)
+def _levels(table: BoundaryTable, row: int) -> dict[str, list[Any]]:
+    """One contract's columns. A time that did not settle shows its own error."""
+    columns = {
+        name: [level if math.isfinite(level) else NO_BOUNDARY for level in levels.tolist()]
+        for name, levels in table.levels[row].items()
     }
+    for time in np.flatnonzero(table.failed.get(row, False)).tolist():
+        for column in columns.values():
+            column[time] = cells.show_error(table.errors[row])
+    return columns

@@ -1,6 +1,7 @@
 """The table of worksheet functions, from which the Python functions, the VBA wrappers and all help are made.
 
-A pricing function is a stem, which names a contract, and an ending, which names what is wanted of it.
+A pricing function is a stem, which names a contract, and an ending, which names what is wanted of it. The stem
+OPTION takes any contract, by the names of its terms.
 """
 
 from collections.abc import Mapping
@@ -9,78 +10,79 @@ from math import inf
 from typing import Any, Literal, NamedTuple
 
 from pricer.contracts import Barrier, Cancellable, Capped, Contract, Payoff, Power, Quadratic, Strangle, Vanilla
-from pricer.engines.boundaries import DEFAULT_POINTS as DEFAULT_BOUNDARY_POINTS
-from pricer.results import GREEKS
+from pricer.engines.boundaries import DEFAULT_POINTS
+from pricer.intake.terms import TERMS, Term, names_of
+from pricer.market import Market
+from pricer.results import GREEKS, OUTPUTS
 
 CATEGORY = "American options"  # in the Insert Function dialog
 
-# Numbers and words broadcast. A table of pairs, or a range, is one value for the whole call.
+# Numbers and words broadcast. Pairs are a table, or a list of dates. A range shapes the result, or holds a book.
 Kind = Literal["number", "word", "pairs", "range"]
+PAIRS = 8  # of a name and a value, in an OPTION_ function
 
 
 class Argument(NamedTuple):
-    """An argument. Its `default` stands in for an empty cell; without one, an empty cell is an error."""
+    """An argument. Its `default` stands in for an empty cell; without one, an empty cell is an error.
+
+    One that is given `by_name` may always be empty, and if it is a row `in_terms` it has a cell for each contract.
+    """
 
     name: str
     kind: Kind
     help: str
     default: Any = None
     optional: bool = False
+    by_name: bool = False
+    in_terms: bool = False
 
+    @property
+    def term(self) -> str:
+        return self.name.removesuffix("_table")
+
+
+def _argument(term: Term) -> Argument:
+    kinds: dict[str, Kind] = {"word": "word", "text": "word", "flag": "word", "table": "pairs", "dates": "pairs"}
+    default = term.default if isinstance(term.default, float | str) else None
+    return Argument(term.name, kinds.get(term.kind, "number"), term.help, default)
+
+
+_OUTPUTS = Argument(
+    "outputs", "range", f"the columns wanted, as text or a range, among {', '.join(OUTPUTS)}", " ".join(GREEKS)
+)
+_POINTS = Argument(
+    "points",
+    "range",
+    "how many evenly spaced times to show, or the times left: a range, or one such as 0.5 or 1Y. "
+    f"Without it, {DEFAULT_POINTS} and the dates of dividends and exercise",
+)
+_OPTION_TERMS = dict.fromkeys(name for kind in (*Contract.KINDS.values(), Market) for name in names_of(kind))
+
+BY_NAME = {
+    argument.name: argument._replace(default=None, optional=True, by_name=True)
+    for argument in (
+        *(
+            _argument(term)
+            for name, term in TERMS.items()
+            if name in (*_OPTION_TERMS, "contract", "price", "method", "units")
+        ),
+        _OUTPUTS,
+        _POINTS,
+    )
+}
+"""What an OPTION_ function takes."""
 
 ARGUMENTS = {
     argument.name: argument
     for argument in (
-        Argument("option_type", "word", "call or put (C or P)"),
-        Argument("barrier_type", "word", "up-out, down-out, up-in or down-in (UO, DO, UI or DI)"),
-        Argument("spot", "number", "the price of the asset now"),
-        Argument("strike", "number", "the strike price"),
-        Argument("barrier", "number", "the level of the barrier, which is watched continuously"),
-        Argument("cap", "number", "the limit on the asset price: the highest for a call, the lowest for a put"),
-        Argument("put_strike", "number", "the strike of the put leg"),
-        Argument("call_strike", "number", "the strike of the call leg"),
-        Argument("coefficient", "number", "what the power of the spot is multiplied by"),
-        Argument("power", "number", "the power to which the spot is raised"),
-        Argument("constant", "number", "the amount added to the payoff"),
-        Argument("payoff_table", "pairs", "two columns, spot and amount, joined by lines that continue past the ends"),
-        Argument("expiry", "number", "years to expiry, or the word perpetual"),
-        Argument("rate", "number", "the interest rate a year, continuously compounded: 0.05 for 5%"),
-        Argument("vol", "number", "the volatility a year: 0.2 for 20%"),
-        Argument("price", "number", "the price that the vol must give"),
-        Argument("div_yield", "number", "the dividend yield a year, continuously compounded", 0.0),
-        Argument(
-            "rebate",
-            "number",
-            "paid when a knock-out is hit, or at expiry if a knock-in never is. For a knock-out it may be a schedule: "
-            "two columns, time left and amount, under a header row",
-            0.0,
-        ),
-        Argument("rebate_slope", "number", "added to a knock-out's rebate for each year left at the hit", 0.0),
-        Argument("dividends", "pairs", "cash dividends in two columns: years from now and amount"),
-        Argument("window_start", "number", "years from now at which the barrier starts to be watched", 0.0),
-        Argument("put_weight", "number", "the number of puts", 1.0),
-        Argument("call_weight", "number", "the number of calls", 1.0),
-        Argument("penalty", "number", "the fixed part of what the writer pays to cancel"),
-        Argument("penalty_multiple", "number", "the multiple of the payoff that the writer pays to cancel", 1.0),
-        Argument("penalty_shares", "number", "the number of shares that the writer adds to cancel", 0.0),
-        Argument("jump_rate", "number", "the expected number of jumps a year"),
-        Argument("jump_mean", "number", "the mean of the logarithm of a jump"),
-        Argument("jump_vol", "number", "the standard deviation of the logarithm of a jump"),
-        Argument("method", "word", "auto, accuracy=high, or a paper's method with its settings: fsd steps=40", "auto"),
-        Argument(
-            "outputs",
-            "range",
-            "the columns wanted, as text or a range: price, delta, gamma, theta, vega, rho, european, premium or error",
-            " ".join(GREEKS),
-        ),
-        Argument(
-            "points",
-            "range",
-            "how many evenly spaced times to show, or a range of times left in years",
-            DEFAULT_BOUNDARY_POINTS,
-        ),
-        Argument("book", "range", "a range of positions under a header row: contract, and the names of the arguments"),
-        Argument("name", "range", "the name of a function, an argument or a method, or the word methods"),
+        *(_argument(TERMS[name]) for name in BY_NAME if name in TERMS),
+        _argument(TERMS["payoff"])._replace(name="payoff_table"),
+        _OUTPUTS,
+        _POINTS,
+        Argument("terms", "range", "a range of names down its first column, with a column of values for each contract"),
+        Argument("book", "range", "a range of positions under a header row"),
+        Argument("market", "range", "a range under a header row: underlying, and its spot, rate, dividends and so on"),
+        Argument("name", "range", "the name of a function, a term or a method, or the word terms or methods"),
         Argument("cell", "range", "a cell that shows an error"),
     )
 }
@@ -176,7 +178,7 @@ ENDINGS = {
 
 @dataclass(frozen=True)
 class Spec:
-    """A worksheet function. Only those that value one kind of contract have a stem and an ending."""
+    """A worksheet function. One that values options has an ending, and a stem unless it takes its terms by name."""
 
     name: str
     summary: str
@@ -208,16 +210,32 @@ def _pricing_spec(name: str, stem: Stem, ending: str) -> Spec:
     return Spec(name, summary.format(stem.subject), arguments, stem, ending)
 
 
+def _option_spec(ending: str) -> Spec:
+    arguments = [*_arguments("[terms]")]
+    for number in range(1, PAIRS + 1):
+        arguments += [
+            Argument(f"name{number}", "range", "the name of a term to add or override, such as spot", optional=True),
+            Argument(f"value{number}", "range", "its value: a cell, a range to broadcast, or a table", optional=True),
+        ]
+    summary = ENDINGS[ending].summary.format("any option, from the names and values of its terms")
+    return Spec(f"OPTION_{ending}", summary, tuple(arguments), ending=ending)
+
+
 _BOOK_ARGUMENTS = (
     ARGUMENTS["book"],
-    ARGUMENTS["outputs"]._replace(
-        optional=True, help=f"{ARGUMENTS['outputs'].help}; also totals, and scenarios such as spot=-10%,0,10% vol=0,5%"
+    _OUTPUTS._replace(
+        optional=True, help=f"{_OUTPUTS.help}; also totals, and scenarios such as spot=-10%,0,10% vol=0,5%"
     ),
+    ARGUMENTS["terms"]._replace(
+        optional=True, help="names and values in two columns, for what the book's rows leave out"
+    ),
+    ARGUMENTS["market"]._replace(optional=True),
 )
 
 SPECS = {
     spec.name: spec
     for spec in (
+        *map(_option_spec, ENDINGS),
         *(_pricing_spec(f"{name}_{ending}", stem, ending) for name, stem in STEMS.items() for ending in ENDINGS),
         _pricing_spec("EXERCISE_BOUNDARY", STEMS["AMER_UOP"], "BOUNDARY"),
         Spec("PRICE_BOOK", "Prices a mixed book in one call: a row for each position.", _BOOK_ARGUMENTS),
