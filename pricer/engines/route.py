@@ -1,32 +1,34 @@
 """Sends each row to the first engine that can value it.
 
-Collocation takes whole batches. Limits are settled next. What is left goes, a case at a time, down `CASE_ENGINES`.
-Each of those is a module with two functions, which return None for a case that is not theirs:
+Collocation comes first, so that a plain option pays for nothing else. Limits are settled next, and then
+the other `BATCH_ENGINES` get the rows in which the spot diffuses up to an expiry. What is left goes, a case at a time,
+down `CASE_ENGINES`. Each of those is a module with two functions, which return None for a case that is not theirs:
 
     value(contract, market, request) -> Valuation | None
     boundary(contract, market, times, request) -> Boundaries | None
 """
 
-from collections.abc import Callable, Iterator
-from functools import reduce
+from collections.abc import Callable
+from functools import cache, partial, reduce
 from importlib import import_module
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Cancellable
-from pricer.engines import bumping, collocation, limits
+from pricer.contracts import Cancellable, Contract
+from pricer.engines import BATCH_ENGINES, bumping, collocation, limits
 from pricer.errors import ConvergenceError, KindError, PricerError
 from pricer.intake.batch import Batch
 from pricer.intake.methods import Choice
 from pricer.market import Market
-from pricer.numerics.types import Floats, Ints
-from pricer.results import PRICE, ROWS, Boundaries, Request, Valuation
+from pricer.numerics.types import Floats, Mask
+from pricer.results import EUROPEAN, PRICE, ROWS, Boundaries, Request, Valuation
 
-CASE_ENGINES = ("deterministic", "perpetual", "european", "grid")
+CASE_ENGINES = ("deterministic", "perpetual", "grid")
+_LATER_BATCH_ENGINES = tuple(name for name in BATCH_ENGINES if name != "collocation")
 _EXACT_BUMP = 1e-4  # closed forms are smooth to rounding
 _METHOD_BUMP = 2e-3  # the papers' methods carry the noise of their trees, grids and searches
+_LOOSEST_AIM = 1e-5  # of the scale: the most by which any engine should err
 
 Results = tuple[Floats, dict[int, PricerError]]
 
@@ -34,28 +36,12 @@ Results = tuple[Floats, dict[int, PricerError]]
 def value(batch: Batch, request: Request, choice: Choice) -> Results:
     """The `ROWS` of each contract, and the errors of those that have none."""
     if choice.method is None:
-        results, unsolved = _value_constant(batch, request)
-        if not unsolved:
-            return results, {}
+        results, unsolved = _by_collocation(batch, request)
     else:
-        results = np.full((len(ROWS), len(batch)), np.nan)
-    errors: dict[int, PricerError] = {}
-
-    def hand_over(rows: Ints, solve: Callable[[Batch], Results]) -> None:
-        if rows.size:
-            try:
-                results[:, rows], failed = solve(batch.take(rows))
-            except PricerError as error:
-                failed = dict.fromkeys(range(rows.size), error)
-            errors.update({int(rows[row]): error for row, error in failed.items()})
-
-    pending = np.isnan(results[PRICE])
-    plain, over = limits.is_plain(batch), limits.is_over(batch)
-    # A paper on knock-ins has no method for the plain American that one turns into.
-    plain_choice = choice._replace(method=None) if choice.method and choice.method.only_knock_ins else choice
-    hand_over(np.flatnonzero(pending & plain), lambda part: value(limits.as_plain(part), request, plain_choice))
-    hand_over(np.flatnonzero(pending & ~plain & over), lambda part: (limits.settle(part), {}))
-    hand_over(np.flatnonzero(pending & ~plain & ~over), lambda part: _value_cases(part, request, choice))
+        results, unsolved = np.full((len(ROWS), len(batch)), np.nan), len(batch)
+    errors = _value_unsolved(batch, request, choice, results) if unsolved else {}
+    if request.wants("european", "premium"):
+        errors |= _add_european(batch, request, choice, results)
     return results, errors
 
 
@@ -71,14 +57,23 @@ def boundary(batch: Batch, times: Floats, request: Request, choice: Choice) -> B
         return choice.method.boundary(contract, market, times, **choice.settings)
     if not batch.time_dependent_terms() and (solved := collocation.boundary(batch, times, request)) is not None:
         return solved
-    for engine in _engines():
+    for engine in map(_engine, _LATER_BATCH_ENGINES):
+        if hasattr(engine, "boundary") and (solved := engine.boundary(batch, times, request)) is not None:
+            return solved
+    for engine in map(_engine, CASE_ENGINES):
         if (solved := engine.boundary(contract, market, times, request)) is not None:
             return solved
     raise ConvergenceError("no engine found the boundary of this contract")
 
 
-def _value_constant(batch: Batch, request: Request) -> tuple[Floats, int]:
-    """Collocation, for the rows whose terms do not depend on time."""
+@cache
+def _engine(name: str) -> ModuleType:
+    """Imported on first use: some need SciPy, which would double the time to a first vanilla price."""
+    return import_module(f"pricer.engines.{name}")
+
+
+def _by_collocation(batch: Batch, request: Request) -> tuple[Floats, int]:
+    """It is given only the rows whose terms do not depend on time."""
     if not (terms := batch.time_dependent_terms()):
         return collocation.value(batch, request)
     results = np.full((len(ROWS), len(batch)), np.nan)
@@ -87,9 +82,59 @@ def _value_constant(batch: Batch, request: Request) -> tuple[Floats, int]:
     return results, int(np.isnan(results[PRICE]).sum())
 
 
-def _engines() -> Iterator[ModuleType]:
-    """Imported on first use: they need SciPy, which would double the time to a first vanilla price."""
-    return (import_module(f"pricer.engines.{name}") for name in CASE_ENGINES)
+def _by_batch_engine(name: str, request: Request, batch: Batch) -> Results:
+    return _engine(name).value(batch, request)[0], {}
+
+
+def _value_unsolved(batch: Batch, request: Request, choice: Choice, results: Floats) -> dict[int, PricerError]:
+    pending = np.isnan(results[PRICE])
+    errors: dict[int, PricerError] = {}
+
+    def hand_over(where: Mask, solve: Callable[[Batch], Results]) -> None:
+        if (rows := pending & where).any():
+            errors.update(_fill(results, rows, batch, solve))
+            pending[:] = np.isnan(results[PRICE])
+            pending[list(errors)] = False
+
+    # A paper on knock-ins has no method for the plain American that one turns into.
+    plain_choice = choice._replace(method=None) if choice.method and choice.method.only_knock_ins else choice
+    hand_over(limits.is_plain(batch), lambda part: value(limits.as_plain(part), request, plain_choice))
+    hand_over(limits.is_over(batch), lambda part: (limits.settle(part), {}))
+    diffuses = ~limits.needs_no_diffusion(batch)
+    for name in _LATER_BATCH_ENGINES if choice.method is None else ():
+        hand_over(diffuses, partial(_by_batch_engine, name, request))
+    hand_over(pending, lambda part: _value_cases(part, request, choice))
+    return errors
+
+
+def _fill(results: Floats, rows: Mask, batch: Batch, solve: Callable[[Batch], Results]) -> dict[int, PricerError]:
+    """Solve some rows of a batch into their columns of `results`, and return their errors."""
+    columns = np.flatnonzero(rows)
+    try:
+        if len(columns) == len(batch):
+            results[:], failed = solve(batch)
+        else:
+            results[:, columns], failed = solve(batch.take(columns))
+    except PricerError as error:
+        return dict.fromkeys(columns.tolist(), error)
+    return {int(columns[row]): error for row, error in failed.items()}
+
+
+def _add_european(batch: Batch, request: Request, choice: Choice, results: Floats) -> dict[int, PricerError]:
+    """Where no engine gave the European part, it is the price of the same contract with European exercise."""
+    price, european, errors = results[PRICE], results[EUROPEAN], {}
+    if batch.shared.get("exercise") == "european":
+        european[:] = price
+    elif (missing := np.isnan(european) & ~np.isnan(price)).any():
+        found, price_only = np.full_like(results, np.nan), request._replace(outputs=("price",))
+        default = choice._replace(method=None)
+        errors = _fill(found, missing, limits.as_european(batch), lambda part: value(part, price_only, default))
+        european[missing], results[:, list(errors)] = found[PRICE, missing], np.nan
+    if choice.method is None and batch.kind is not Cancellable:
+        # Where the premium is next to nothing, an engine's error must not make it negative. The price stays as it is.
+        slack = _LOOSEST_AIM * np.maximum(np.abs(price), batch.contract.scale)
+        np.copyto(european, price, where=(european > price) & (european <= price + slack))
+    return errors
 
 
 def _value_cases(batch: Batch, request: Request, choice: Choice) -> Results:
@@ -109,12 +154,14 @@ def _value_cases(batch: Batch, request: Request, choice: Choice) -> Results:
     return results, errors
 
 
-def _value_case(contract: Any, market: Market, request: Request, choice: Choice) -> Valuation:
-    def solve(contract: Any, market: Market, *, request: Request) -> Valuation:
+def _value_case(contract: Contract, market: Market, request: Request, choice: Choice) -> Valuation:
+    def solve(contract: Contract, market: Market, *, request: Request) -> Valuation:
         if choice.method is not None:
             return choice.method.value(contract, market, **choice.settings)
-        for engine in _engines():
+        for engine in map(_engine, CASE_ENGINES):
             if (valuation := engine.value(contract, market, request)) is not None:
+                if contract.exercise == "european" and hasattr(engine, "european_price"):  # until the grid knows it
+                    return Valuation(engine.european_price(contract, market, request))
                 return valuation
         raise ConvergenceError("no engine prices this contract")
 
@@ -122,12 +169,4 @@ def _value_case(contract: Any, market: Market, request: Request, choice: Choice)
     price_only = request._replace(outputs=("price",))
     step = _EXACT_BUMP if choice.method is None else _METHOD_BUMP
     bumping.complete(valuation, lambda *case: solve(*case, request=price_only).price, contract, market, request, step)
-    if valuation.european is None and request.wants("european", "premium"):
-        from pricer.engines import european, grid
-
-        closed_form = european.price(contract, market)
-        valuation.european = grid.european_price(contract, market, request) if closed_form is None else closed_form
-        if choice.method is None and not isinstance(contract, Cancellable):
-            # Where the premium is next to nothing, the grid's own error must not make it negative.
-            valuation.price = np.where(valuation.european > valuation.price, valuation.european, valuation.price)
     return valuation

@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 
 import pricer as pr
+from tests.reference.terms import DATES_A_YEAR
 
 STRIKE = 100.0
 OPTION_TYPES = ("call", "put")
@@ -39,14 +40,92 @@ def barrier(rng, option_type, barrier_type, in_the_money=None):
     return pr.Barrier(option_type, barrier_type, STRIKE, level, expiry, rebate, slope), replace(market, spot=spots)
 
 
+def double_barrier(rng, option_type, barrier_type):
+    """A corridor that mostly holds the strike, with live spots as near to its walls as 0.2% of its width."""
+    expiry, market, deviation = desk(rng)
+    lower = STRIKE * np.exp(deviation * rng.uniform(-2, 0.2))
+    upper = max(lower, STRIKE * np.exp(-0.2 * deviation)) * np.exp(deviation * rng.uniform(0.4, 2))
+    spots = lower * (upper / lower) ** np.array([0.002, 0.2, 0.5, 0.85, 0.998])
+    rebate = rng.choice([0.0, rng.uniform(0, 20) * deviation])
+    return pr.DoubleBarrier(option_type, barrier_type, STRIKE, lower, upper, expiry, rebate), replace(
+        market, spot=spots
+    )
+
+
+def times_in(rng, contract, most):
+    """A few times, in rising order, well inside the life."""
+    return (np.sort(rng.uniform(0.05, 0.98, rng.integers(1, most + 1))) * contract.expiry).tolist()
+
+
+def dates_in(rng, contract):
+    """A list of times, or the shortest step that gives no more than 30."""
+    steps = [word for word, count in DATES_A_YEAR.items() if 1 < count * contract.expiry <= 30]
+    return steps[0] if steps and rng.random() < 0.5 else times_in(rng, contract, 6)
+
+
+def with_a_spot_past_the_barrier(contract, market):
+    level = contract.barrier if isinstance(contract, pr.Barrier) else contract.upper
+    return replace(market, spot=np.append(market.spot, level**2 / market.spot[2]))
+
+
 def with_window(rng, contract, market):
     """The barrier is watched later, so a spot may also start beyond it."""
-    spots = np.append(market.spot, contract.barrier**2 / market.spot[2])
-    return replace(contract, window_start=contract.expiry * rng.uniform(0.05, 0.95)), replace(market, spot=spots)
+    contract = replace(contract, window_start=contract.expiry * rng.uniform(0.05, 0.95))
+    return contract, with_a_spot_past_the_barrier(contract, market)
+
+
+def with_window_end(rng, contract, market):
+    end = contract.window_start + (contract.expiry - contract.window_start) * rng.uniform(0.1, 0.95)
+    return replace(contract, window_end=end), market
+
+
+def with_watch_dates(rng, contract, market):
+    return replace(contract, watch=dates_in(rng, contract)), with_a_spot_past_the_barrier(contract, market)
+
+
+def european(rng, contract, market):
+    return replace(contract, exercise="european"), market
+
+
+def bermudan(rng, contract, market):
+    return replace(contract, exercise=dates_in(rng, contract)), market
+
+
+def locked_out(rng, contract, market):
+    return replace(contract, exercise_start=contract.expiry * rng.uniform(0.05, 0.95)), market
+
+
+def with_curves(rng, contract, market):
+    """Each forward is drawn afresh, so curves are steep or inverted, and rates change sign."""
+
+    def curve(draw, power=1):
+        times = np.array([*times_in(rng, contract, 3), contract.expiry * rng.uniform(0.99, 1.5)])
+        totals = np.cumsum(draw(len(times)) ** power * np.diff(times, prepend=0.0))
+        return pr.Curve(list(zip(times.tolist(), ((totals / times) ** (1 / power)).tolist(), strict=True)))
+
+    rates = partial(rng.uniform, -0.02, 0.15)
+    curves = {
+        "rate": curve(rates),
+        "div_yield": curve(rates),
+        "vol": curve(lambda count: np.clip(market.vol * rng.uniform(0.5, 1.5, count), 0.05, 1), power=2),
+    }
+    return contract, replace(market, **{name: curves[name] for name in rng.choice(list(curves), 3)})
+
+
+def with_shares(rng, contract, market):
+    """Proportional dividends, half of them with cash too."""
+    dates = times_in(rng, contract, 3)
+    dividends = [(date, rng.choice([0.0, rng.uniform(0.2, 3)]), rng.uniform(0.002, 0.05)) for date in dates]
+    return contract, replace(market, dividends=dividends)
+
+
+def escrowed(rng, contract, market):
+    _, market = with_dividends(rng, contract, market)
+    return contract, replace(market, dividend_model="escrowed")
 
 
 def with_dividends(rng, contract, market):
-    dates = np.sort(rng.uniform(0.05, 0.98, rng.integers(1, 4))) * contract.expiry
+    dates = times_in(rng, contract, 3)
     return contract, replace(market, dividends=tuple((date, rng.uniform(0.2, 4)) for date in dates))
 
 
@@ -92,6 +171,15 @@ def table(rng):
     return pr.Payoff(list(zip(spots, amounts, strict=True)), expiry), market
 
 
+def steps(rng):
+    """A table with a step up or down at two of its spots."""
+    contract, market = table(rng)
+    pairs = list(contract.payoff)
+    for index in (4, 2):
+        pairs.insert(index + 1, (pairs[index][0], rng.uniform(0, 30)))
+    return replace(contract, payoff=pairs), market
+
+
 def cancellable(rng):
     expiry, market, deviation = desk(rng)
     penalty, shares = deviation * rng.uniform(0, 25), rng.choice([0.0, 0.0, deviation * rng.uniform(0, 0.1)])
@@ -104,6 +192,29 @@ BARRIERS = {
     for option_type, barrier_type in product(OPTION_TYPES, BARRIER_TYPES)
 }
 BY_NAME = {draw.__name__: draw for draw in (vanilla, strangle, capped, power, quadratic, table, cancellable)} | BARRIERS
+DOUBLE_BARRIERS = {
+    f"{option_type} {barrier_type}": partial(double_barrier, option_type=option_type, barrier_type=barrier_type)
+    for option_type, barrier_type in product(OPTION_TYPES, ("double-out", "double-in"))
+}
+EVERY_BARRIER = BARRIERS | DOUBLE_BARRIERS
+EVERY_CONTRACT = BY_NAME | DOUBLE_BARRIERS | {"steps": steps}
+
+
+def any_terms(rng, name, jumps=0.12):
+    """A contract with a random choice of all the terms that it takes."""
+    case = EVERY_CONTRACT[name](rng)
+    choices = [{with_curves: 0.4}, {with_jumps: jumps}]  # of each, at most one is made
+    if name != "cancellable":
+        choices += [{european: 0.2, bermudan: 0.3, locked_out: 0.2}]
+    if name in EVERY_BARRIER:
+        choices += [{with_window: 0.25}, {with_window_end: 0.25}, {with_watch_dates: 0.4}]
+    if name not in ("power", "quadratic"):
+        choices += [{with_dividends: 0.2, with_shares: 0.2, escrowed: 0.3 * (name == "vanilla")}]
+    for chances in choices:
+        index = np.searchsorted(np.cumsum(list(chances.values())), rng.random())
+        if index < len(chances):
+            case = list(chances)[index](rng, *case)
+    return case
 
 
 def scale_of(contract, prices):

@@ -115,9 +115,11 @@ def test_a_barrier_one_cent_from_the_strike(option_type, barrier_type, level):
 )
 def test_a_vanillas_greeks_have_the_right_signs_and_integrate_to_its_price(option_type, market):
     spots = np.linspace(30, 250, 2201)
-    greeks = pr.greeks(pr.Vanilla(option_type, 100, 1), replace(market, spot=spots))
-    assert (greeks.gamma >= 0).all()
-    assert (greeks.vega >= 0).all()
+    contract, market = pr.Vanilla(option_type, 100, 1), replace(market, spot=spots)
+    greeks = pr.greeks(contract, market)
+    # Engines floor gamma and vega at zero, so their signs are read from delta and from prices, which are not floored.
+    assert (np.diff(greeks.delta) >= -1e-6).all()
+    assert (pr.price(contract, replace(market, vol=market.vol + 0.002)) - greeks.price >= -2e-5).all()
     assert (greeks.rho * (1 if option_type == "call" else -1) >= -1e-6).all()
     assert np.diff(greeks.price) / 0.1 == pytest.approx((greeks.delta[1:] + greeks.delta[:-1]) / 2, abs=5e-4)
     # Gamma steps at each boundary, of which there are at most two, and is smooth elsewhere.
@@ -156,7 +158,8 @@ def test_a_call_is_exercised_just_before_a_dividend_on_the_last_day(days_early):
     assert price == pytest.approx(pr.decompose(pr.Vanilla("call", 100, date), market).european, abs=1e-4)
 
 
-def test_a_dividend_due_now_can_still_be_taken():
-    market = pr.Market([100, 140], 0.05, 0.25, dividends=[(0.0, 10.0)])
-    after = pr.price(pr.Vanilla("call", 100, 0.5), pr.Market([90, 130], 0.05, 0.25))
-    assert pr.price(pr.Vanilla("call", 100, 0.5), market) == pytest.approx([after[0], 40.0], abs=1e-4)
+def test_a_dividend_due_now_has_been_paid_and_one_due_in_a_moment_can_still_be_taken():
+    contract, market = pr.Vanilla("call", 100, 0.5), pr.Market([100, 140], 0.05, 0.25)
+    assert (pr.price(contract, replace(market, dividends=[(0.0, 10.0)])) == pr.price(contract, market)).all()
+    ex_dividend = pr.price(contract, replace(market, spot=90))
+    assert pr.price(contract, replace(market, dividends=[(1e-8, 10.0)])) == pytest.approx([ex_dividend, 40], abs=1e-4)

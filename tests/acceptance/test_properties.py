@@ -7,7 +7,8 @@ import pytest
 
 import pricer as pr
 from tests.acceptance import draws
-from tests.reference.terms import problem
+from tests.reference import quantlib
+from tests.reference.terms import plain, problem
 
 SLACK = 2e-6  # of the scale: two prices, each within 1e-6
 MIRROR = {"call": "put", "put": "call", "up": "down", "down": "up"}
@@ -35,24 +36,29 @@ def assert_equal(first, second, contract):
     assert (np.abs(first - second) <= SLACK * draws.scale_of(contract, first)).all(), (first - second, contract)
 
 
-def plain(contract):
-    return pr.Vanilla(contract.option_type, contract.strike, contract.expiry)
-
-
 @pytest.mark.parametrize("name", draws.BY_NAME)
 def test_bounds(name):
     for contract, market in varied(name, 10):
-        european, premium = pr.decompose(contract, market)
-        price, terms = european + premium, problem(contract, market)
+        price, terms = pr.price(contract, market), problem(contract, market)
         if not name.endswith("in"):
             assert (price >= terms.payoff(market.spot) - 1e-11 * draws.scale_of(contract, price)).all()
         if name == "cancellable":
             assert (price <= terms.cancellation(market.spot) + 1e-9).all()
-        else:
-            assert (premium >= 0).all()
+        else:  # two separate prices, since `decompose` never shows a premium that is negative by rounding
+            assert_at_most(pr.price(replace(contract, exercise="european"), market), price, contract)
         if name in (*draws.BARRIERS, "capped", "cancellable"):
             bare = replace(contract, rebate=0, rebate_slope=0) if name in draws.BARRIERS else contract
             assert_at_most(pr.price(bare, market), pr.price(plain(contract), market), contract)
+
+
+def test_the_parts_add_up_to_the_price_where_the_premium_is_below_the_grids_error():
+    contract, market = (
+        pr.Vanilla("put", 100, 0.5),
+        pr.Market(np.linspace(80, 130, 26), 1e-7, 0.3, 0.05, (), 1, -0.1, 0.2),
+    )
+    parts = pr.decompose(contract, market)
+    assert parts.european + parts.premium == pytest.approx(pr.price(contract, market), abs=1e-13)
+    assert_equal(parts.european, quantlib.merton(contract, market), contract)
 
 
 @pytest.mark.parametrize("name", ["put up-out", "put down-out", "put up-in", "put down-in"])

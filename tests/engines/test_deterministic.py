@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import pricer as pr
+from pricer.verbs import evaluate
 from tests.acceptance import draws
 from tests.reference import known_path
-from tests.reference.terms import problem
+from tests.reference.terms import after, plain, problem, shifted
 
 INF = np.inf
 BRUTE_FORCE_ERROR = 4e-5  # of the scale: the path moves this much between two of its dates
@@ -18,48 +19,43 @@ BRUTE_FORCE_ERROR = 4e-5  # of the scale: the path moves this much between two o
 def still_cases(name, count):
     rng = np.random.default_rng(5)
     for _ in range(count):
-        contract, market = draws.BY_NAME[name](rng)
-        if isinstance(contract, pr.Barrier) and rng.random() < 0.4:
-            contract, market = draws.with_window(rng, contract, market)
-        if rng.random() < 0.5 and name not in ("power", "quadratic"):
-            contract, market = draws.with_dividends(rng, contract, market)
+        contract, market = draws.any_terms(rng, name, jumps=0.0)
         yield contract, replace(market, vol=0.0, spot=market.spot * 1.0003)
 
 
-@pytest.mark.parametrize("name", draws.BY_NAME)
+@pytest.mark.parametrize("name", draws.EVERY_CONTRACT)
 def test_prices_match_brute_force(name):
-    for contract, market in still_cases(name, 3):
+    for contract, market in still_cases(name, 6):
         parts = pr.decompose(contract, market)
         for american, ours in ((False, parts.european), (True, parts.european + parts.premium)):
             expected = [known_path.solve(problem(contract, market, american), spot, 40_000) for spot in market.spot]
             assert (np.abs(ours - expected) <= BRUTE_FORCE_ERROR * draws.scale_of(contract, ours)).all()
 
 
-@pytest.mark.parametrize("name", draws.BY_NAME)
+@pytest.mark.parametrize("name", draws.EVERY_CONTRACT)
 def test_greeks_match_differences(name):
     for contract, market in still_cases(name, 6):
         greeks, step = pr.greeks(contract, market), 2e-5 * market.spot
         up, down = (pr.greeks(contract, replace(market, spot=market.spot + move)) for move in (step, -step))
         assert greeks.delta == pytest.approx((up.price - down.price) / (2 * step), rel=1e-5, abs=1e-7)
         assert greeks.gamma == pytest.approx((up.delta - down.delta) / (2 * step), rel=1e-5, abs=1e-7)
-        up, down = (pr.price(contract, replace(market, rate=market.rate + move)) for move in (1e-7, -1e-7))
-        assert greeks.rho == pytest.approx((up - down) / 2e-7, rel=1e-5, abs=1e-5)
-        earlier = replace(contract, expiry=contract.expiry + 1e-7)
-        if getattr(contract, "window_start", 0):
-            earlier = replace(earlier, window_start=contract.window_start + 1e-7)
-        then = replace(market, dividends=[(date + 1e-7, cash) for date, cash in market.dividends])
-        assert greeks.theta == pytest.approx((greeks.price - pr.price(earlier, then)) / 1e-7, rel=1e-4, abs=1e-4)
+        rhos = greeks.rho, evaluate(contract, market, ["yield_rho"]).values[0]
+        for rho, term in zip(rhos, ("rate", "div_yield"), strict=True):
+            up, down = (pr.price(contract, shifted(market, term, move)) for move in (1e-7, -1e-7))
+            assert rho == pytest.approx((up - down) / 2e-7, rel=1e-5, abs=1e-5)
+        earlier = pr.price(*after(contract, market, -1e-7))
+        assert greeks.theta == pytest.approx((greeks.price - earlier) / 1e-7, rel=1e-4, abs=1e-4)
         assert not greeks.vega.any()
 
 
-@pytest.mark.parametrize("name", draws.BY_NAME)
+@pytest.mark.parametrize("name", draws.EVERY_CONTRACT)
 def test_the_boundary_separates_exercise_from_waiting(name):
     for contract, market in still_cases(name, 4):
         if name.endswith("in"):
-            contract = pr.Vanilla(contract.option_type, contract.strike, contract.expiry)
+            contract = plain(contract)
         levels = pr.exercise_boundary(contract, market, [contract.expiry]).drop(columns="writer", errors="ignore")
         for level in levels.to_numpy().ravel():
-            if 0 < level < INF and level != getattr(contract, "barrier", None):
+            if 0 < level < INF and level not in (getattr(contract, "lower", 0), getattr(contract, "upper", 0)):
                 spots = level * np.array([1 - 1e-3, 1.0, 1 + 1e-3])
                 premium = pr.price(contract, replace(market, spot=spots)) - problem(contract, market).payoff(spots)
                 assert premium.min() == pytest.approx(0.0, abs=1e-10)

@@ -41,8 +41,8 @@ class Problem:
         """The rate or yield, or for the vol the variance, summed up to a date."""
         times, levels = np.transpose([(0.0, 0.0), *getattr(self, name)])
         totals = times * levels ** (2 if name == "vol" else 1)
-        last_forward = (totals[-1] - totals[-2]) / (times[-1] - times[-2])
-        return np.interp(date, times, totals) + last_forward * np.maximum(date - times[-1], 0.0)
+        first, last = (np.diff(totals) / np.diff(times))[[0, -1]]
+        return np.interp(date, times, totals) + first * np.minimum(date, 0.0) + last * np.maximum(date - times[-1], 0.0)
 
     def forwards(self, start, end):
         """The rate, the drift of ln S between jumps, and the variance, each as its mean between two dates."""

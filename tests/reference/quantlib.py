@@ -4,6 +4,8 @@ import numpy as np
 import QuantLib as ql
 from scipy.stats import poisson
 
+import pricer as pr
+
 _TODAY = ql.Date(1, 1, 2025)
 _DAYS = ql.Actual365Fixed()
 _BARRIERS = {
@@ -11,6 +13,8 @@ _BARRIERS = {
     "down-out": ql.Barrier.DownOut,
     "up-in": ql.Barrier.UpIn,
     "down-in": ql.Barrier.DownIn,
+    "double-out": ql.DoubleBarrier.KnockOut,
+    "double-in": ql.DoubleBarrier.KnockIn,
 }
 
 
@@ -26,6 +30,19 @@ def european_barrier(contract, market):
     return _prices(option, market, ql.AnalyticBarrierEngine)
 
 
+def european_double_barrier(contract, market):
+    """By the series of Ikeda and Kunitomo, which takes no rebate and needs the strike between the barriers."""
+    terms = _BARRIERS[contract.barrier_type], contract.lower, contract.upper, 0.0, _payoff(contract)
+    option = ql.DoubleBarrierOption(*terms, _exercise(contract))
+    return _prices(option, market, lambda process: ql.AnalyticDoubleBarrierEngine(process, 20))
+
+
+def european(contract, market):
+    """Black's formula on the curves, with any cash dividends escrowed."""
+    option = ql.VanillaOption(_payoff(contract), _exercise(contract))
+    return _prices(option, market, lambda process: ql.AnalyticDividendEuropeanEngine(process, _dividends(market)))
+
+
 def american(contract, market, finest=False):
     """By its high-precision scheme, or with nodes, iterations and tolerance well past that."""
     scheme = ql.QdFpTanhSinhIterationScheme(30, 64, 1e-12) if finest else ql.QdFpAmericanEngine.highPrecisionScheme()
@@ -34,10 +51,12 @@ def american(contract, market, finest=False):
 
 
 def american_with_dividends(contract, market, size):
-    """On a grid of size × size."""
-    dividends = ql.DividendVector([_date(date) for date, _ in market.dividends], [cash for _, cash in market.dividends])
-    option = ql.VanillaOption(_payoff(contract), ql.AmericanExercise(_TODAY, _date(contract.expiry)))
-    return _prices(option, market, lambda process: ql.FdBlackScholesVanillaEngine(process, dividends, size, size))
+    """On a grid of size × size, for any style of exercise, with curves and either model of cash dividends."""
+    grid = ql.FdBlackScholesVanillaEngine
+    model = grid.Escrowed if market.dividend_model == "escrowed" else grid.Spot
+    settings = _dividends(market), size, size, 0, ql.FdmSchemeDesc.Douglas(), False, -ql.nullDouble(), model
+    option = ql.VanillaOption(_payoff(contract), _exercise(contract))
+    return _prices(option, market, lambda process: grid(process, *settings))
 
 
 def merton(contract, market):
@@ -61,14 +80,38 @@ def _payoff(contract):
     return ql.PlainVanillaPayoff(ql.Option.Call if contract.option_type == "call" else ql.Option.Put, contract.strike)
 
 
+def _exercise(contract):
+    expiry = _date(contract.expiry)
+    if contract.exercise == "american":
+        return ql.AmericanExercise(_TODAY, expiry)
+    if contract.exercise == "european":
+        return ql.EuropeanExercise(expiry)
+    return ql.BermudanExercise([*map(_date, contract.exercise), expiry])
+
+
+def _dividends(market):
+    return ql.DividendVector([_date(date) for date, _ in market.dividends], [cash for _, cash in market.dividends])
+
+
+def _rates(level):
+    if not isinstance(level, pr.Curve):
+        return ql.FlatForward(_TODAY, float(level), _DAYS)
+    times, rates = np.transpose([(0.0, 0.0), *level.pillars])
+    return ql.DiscountCurve(list(map(_date, times)), np.exp(-rates * times).tolist(), _DAYS)
+
+
+def _vols(level):
+    if not isinstance(level, pr.Curve):
+        return ql.BlackConstantVol(_TODAY, ql.NullCalendar(), level, _DAYS)
+    times, vols = np.transpose(level.pillars)
+    return ql.BlackVarianceCurve(_TODAY, list(map(_date, times)), vols.tolist(), _DAYS)
+
+
 def _prices(option, market, engine):
     ql.Settings.instance().evaluationDate = _TODAY
     quote = ql.SimpleQuote(1.0)
-    rate, div_yield = (
-        ql.YieldTermStructureHandle(ql.FlatForward(_TODAY, float(level), _DAYS))
-        for level in (market.rate, market.div_yield)
-    )
-    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(_TODAY, ql.NullCalendar(), market.vol, _DAYS))
+    rate, div_yield = (ql.YieldTermStructureHandle(_rates(level)) for level in (market.rate, market.div_yield))
+    vol = ql.BlackVolTermStructureHandle(_vols(market.vol))
     option.setPricingEngine(engine(ql.BlackScholesMertonProcess(ql.QuoteHandle(quote), div_yield, rate, vol)))
     prices = []
     for spot in np.atleast_1d(market.spot).tolist():

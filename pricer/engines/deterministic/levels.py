@@ -5,11 +5,10 @@ on today's spot nor on the date.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Cancellable
+from pricer.contracts import BarrierOption, Cancellable, Contract
 from pricer.engines.powers import sign_changes, waiting_gain
 from pricer.engines.shapes import FAR_SPOT
 from pricer.market import Market
@@ -21,20 +20,21 @@ _ZOOM = np.linspace(-1.0, 1.0, 33)
 _ZOOMS = 10  # each divides the step by 16, which ends at rounding
 
 
-def turning_levels(contract: Any, market: Market, low: float, high: float) -> Floats:
-    """Kinks, zeros of 𝓛G and the barrier, from `low` to `high`, in rising order."""
+def turning_levels(contract: Contract, stage: np.record, low: float, high: float) -> Floats:
+    """Kinks, zeros of 𝓛G and barriers, from `low` to `high`, in rising order."""
+    still = Market(0.0, float(stage.rate), 0.0, float(stage.div_yield))
     if (pieces := contract.pieces) is None:
-        return _peaks(contract, market, max(low, 1 / FAR_SPOT), min(high, FAR_SPOT))
+        return _peaks(contract, still, max(low, 1 / FAR_SPOT), min(high, FAR_SPOT))
     if isinstance(contract, Cancellable):
         pieces += contract.cancellation_pieces
-    still = Market(0.0, market.rate, 0.0, market.div_yield)
-    levels = {contract.barrier} if isinstance(contract, Barrier) else set()
+    levels = {contract.lower, contract.upper} if isinstance(contract, BarrierOption) else set()
     for start, end, terms in pieces:
-        levels |= {start, *sign_changes(waiting_gain(terms, still), start, end)}
+        span = (0.0, math.inf) if stage.escrow else (start, end)  # an escrow moves the kink, but not the zero
+        levels |= {start, *sign_changes(waiting_gain(terms, still), *span)}
     return np.array(sorted(level for level in levels if 0 < level < math.inf and low <= level <= high))
 
 
-def _peaks(contract: Any, market: Market, low: float, high: float) -> Floats:
+def _peaks(contract: Contract, market: Market, low: float, high: float) -> Floats:
     """The local maxima for a user's function, by a scan that then closes in on each."""
     carry = market.rate - market.div_yield
     if high <= low * (1 + _NOISE) or not carry:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from pricer.contracts import Barrier, Payoff, Vanilla
-from pricer.engines.european import endless
-from pricer.engines.perpetual import merton
+from pricer.engines.perpetual import european, merton
 from pricer.engines.perpetual.game import Game, Solution
 from pricer.engines.perpetual.search import solve_function, solve_pieces
 from pricer.engines.regions import Regions, live_range, name_edges
@@ -28,6 +27,8 @@ def value(contract: Any, market: Market, request: Request) -> Valuation | None:
         return None
     _refuse_unsupported(contract, market)
     with np.errstate(all="ignore"):
+        if contract.exercise == "european":  # the European part, which no user can ask for as a contract
+            return Valuation(european.price(contract, market))
         if market.jump_rate:
             return merton.value(contract, market)
         knocks_in = isinstance(contract, Barrier) and not contract.knocks_out
@@ -70,12 +71,12 @@ def _solve(contract: Any, market: Market) -> Solution:
 def _knock_in(contract: Barrier, market: Market) -> Floats:
     """The plain perpetual at the barrier, discounted from the hit, and the rebate on the paths that never hit."""
     spot, result = market.spot, np.zeros((3, len(market.spot)))
-    result[0] = endless.knock_in_rebate(contract, market)
+    result[0] = european.knock_in_rebate(contract, market)
     if not 0 < contract.barrier < math.inf:
         return result
     plain = Vanilla(contract.option_type, contract.strike, math.inf)
     at_hit = _solve(plain, market).value(np.array([contract.barrier]))[0, 0]
-    discount, power = endless.hit_discount(contract, market)
+    discount, power = european.hit_discount(contract, market)
     result[0] += at_hit * discount if 0 < at_hit < math.inf else at_hit
     # Only at a zero rate does the rebate keep a finite worth: itself, less the same multiple of the discount.
     varying = (at_hit - (contract.rebate if market.rate == 0 else 0.0)) * discount

@@ -1,31 +1,29 @@
 """The limit of a European value as its expiry grows."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from pricer.contracts import Barrier
-from pricer.engines.european.formulas import cash, split
+from pricer.contracts import Barrier, Contract
 from pricer.engines.powers import drift, growth, mean_drift, stationary_powers
 from pricer.engines.shapes import outline
 from pricer.market import Market
-from pricer.numerics.piecewise import Piece
+from pricer.numerics.piecewise import Piece, terms_of
 from pricer.numerics.types import Floats, Number
 
 
-def price(contract: Any, market: Market) -> Floats:
+def price(contract: Contract, market: Market) -> Floats:
     pieces, x = outline(contract), np.log(market.spot)
     if not isinstance(contract, Barrier):
-        return _claim(pieces, x, market)
+        return _limit(pieces, x, market)
     if contract.knocks_out:
         rebate = contract.rebate * hit_discount(contract, market)[0] if contract.rebate else 0.0
         return _unless_hit(pieces, contract, market) + rebate
     if not 0 < contract.barrier < math.inf:
         return knock_in_rebate(contract, market)
-    near, beyond = split(pieces, contract)
-    return _claim(beyond, x, market) + _reflected(near, x, contract.barrier, market) + knock_in_rebate(contract, market)
+    near, beyond = _split(pieces, contract)
+    return _limit(beyond, x, market) + _reflected(near, x, contract.barrier, market) + knock_in_rebate(contract, market)
 
 
 def hit_discount(contract: Barrier, market: Market) -> tuple[Floats, float]:
@@ -39,7 +37,7 @@ def hit_discount(contract: Barrier, market: Market) -> tuple[Floats, float]:
 
 def knock_in_rebate(contract: Barrier, market: Market) -> Floats:
     """The worth of a rebate that is paid ever later, on the paths that never knock in."""
-    return _unless_hit(cash(contract.rebate), contract, market)
+    return _unless_hit([Piece(0.0, math.inf, terms_of((0.0, contract.rebate)))], contract, market)
 
 
 def always_grows(market: Market) -> bool:
@@ -52,8 +50,8 @@ def always_grows(market: Market) -> bool:
 
 
 def _unless_hit(pieces: list[Piece], contract: Barrier, market: Market) -> Floats:
-    x, (near, _) = np.log(market.spot), split(pieces, contract)
-    free = _claim(near, x, market)
+    x, (near, _) = np.log(market.spot), _split(pieces, contract)
+    free = _limit(near, x, market)
     if np.isinf(free).any() or not 0 < contract.barrier < math.inf:
         return free
     return free - _reflected(near, x, contract.barrier, market)
@@ -61,10 +59,10 @@ def _unless_hit(pieces: list[Piece], contract: Barrier, market: Market) -> Float
 
 def _reflected(pieces: list[Piece], x: Floats, barrier: float, market: Market) -> Floats:
     distance = math.log(barrier) - x
-    return _claim(pieces, x + 2 * distance, market, 2 * drift(market) / market.vol**2 * distance)
+    return _limit(pieces, x + 2 * distance, market, 2 * drift(market) / market.vol**2 * distance)
 
 
-def _claim(pieces: list[Piece], x: Floats, market: Market, log_weight: Number = 0.0) -> Floats:
+def _limit(pieces: list[Piece], x: Floats, market: Market, log_weight: Number = 0.0) -> Floats:
     """A power outlasts the years only if it is paid at the end of the line towards which it drifts."""
     lasting = []
     for low, high, terms in pieces:
@@ -79,3 +77,11 @@ def _claim(pieces: list[Piece], x: Floats, market: Market, log_weight: Number = 
     if fastest:
         return np.full_like(x, math.copysign(math.inf, coefficient) if fastest > 0 else 0.0)
     return np.sum([size * np.exp(log_weight + power * x) for rate, power, size in lasting if rate == 0], axis=0)
+
+
+def _split(pieces: list[Piece], contract: Barrier) -> tuple[list[Piece], list[Piece]]:
+    """The pieces on the spot's side of the barrier, and those beyond it."""
+    level = contract.barrier
+    below = [piece._replace(high=min(piece.high, level)) for piece in pieces if piece.low < level]
+    above = [piece._replace(low=max(piece.low, level)) for piece in pieces if piece.high > level]
+    return (below, above) if contract.is_up else (above, below)
