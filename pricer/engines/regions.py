@@ -1,11 +1,13 @@
 """Names the edges of exercise regions, as `exercise_boundary` reports them."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pricer.contracts import Barrier, CallOrPut, Cancellable, Payoff, Power, Quadratic, Strangle
+from pricer.contracts import BarrierOption, CallOrPut, Cancellable, Contract, Payoff
+from pricer.curves import TermStructure
 from pricer.engines.powers import growth
 from pricer.market import Market
 from pricer.results import Boundaries
@@ -23,20 +25,18 @@ class Regions(NamedTuple):
     writer: Spans
 
 
-def live_range(contract: Any) -> tuple[float, float]:
+def live_range(contract: Contract) -> tuple[float, float]:
     """The spots between which a contract is alive, once its barrier is watched."""
-    if not isinstance(contract, Barrier):
-        return 0.0, math.inf
-    return (0.0, contract.barrier) if contract.is_up else (contract.barrier, math.inf)
+    return (contract.lower, contract.upper) if isinstance(contract, BarrierOption) else (0.0, math.inf)
 
 
-def name_edges(contract: Any, market: Market, by_time: list[Regions]) -> Boundaries:
+def name_edges(contract: Contract, market: Market, by_time: list[Regions]) -> Boundaries:
     """One column for each edge, with a row for each entry of `by_time`."""
     holder = [regions.holder for regions in by_time]
     if isinstance(contract, Payoff):
         return _numbered(holder)
-    if isinstance(contract, Strangle | Quadratic):
-        return _columns(("lower", "upper"), [_outer_edges(spans) for spans in holder])
+    if contract.BOUNDARIES == ("lower", "upper"):
+        return _columns(contract.BOUNDARIES, [_outer_edges(spans) for spans in holder])
     found = _one_region(holder, _exercises_above(contract, market), live_range(contract))
     if not isinstance(contract, Cancellable):
         return found
@@ -63,13 +63,26 @@ def _outer_edges(spans: Spans) -> tuple[float, float]:
     return lower, upper
 
 
-def _exercises_above(contract: CallOrPut | Power, market: Market) -> bool:
-    if not isinstance(contract, Power):
+def _exercises_above(contract: Contract, market: Market) -> bool:
+    """Whether a region of its own accord would reach up to infinity, rather than down to zero."""
+    if isinstance(contract, CallOrPut):
         return contract.sign > 0
-    gain = contract.coefficient * growth(market, contract.power)
-    if gain * market.rate * contract.constant > 0:  # 𝓛G changes sign, and exercise lies on its negative side
-        return gain * contract.power < 0
-    return contract.coefficient * contract.power > 0
+    pieces = contract.pieces or []
+    if len(pieces) != 1:
+        at_zero, far_above = contract.intrinsic(np.array([0.0, 2 * max(contract.kinks, default=1.0)]))
+        return bool(far_above > at_zero)
+    terms, market = pieces[0].terms, _flat(market, contract.expiry)
+    power = max(terms, key=abs, default=0.0)
+    gain = terms.get(power, 0.0) * growth(market, power)
+    if power and gain * market.rate * terms.get(0.0, 0.0) > 0:  # 𝓛G changes sign, and exercise lies where it is < 0
+        return gain * power < 0
+    return terms.get(power, 0.0) * power > 0
+
+
+def _flat(market: Market, expiry: float) -> Market:
+    curves = {name: term for name, term in vars(market).items() if isinstance(term, TermStructure)}
+    levels: dict[str, Any] = {name: float(curve.level(expiry)) for name, curve in curves.items()}
+    return replace(market, **levels)
 
 
 def _one_region(holder: list[Spans], above: bool, alive: tuple[float, float]) -> Boundaries:

@@ -1,31 +1,53 @@
 """The grid engine: finite differences in log-spot, for every contract with an expiry. See docs/grid.md."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
+from pricer.contracts import BarrierOption, Cancellable, Contract, Vanilla
+from pricer.engines.grid.boundaries import TOLERANCE, regions_by_time
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.edges import TOLERANCE
-from pricer.engines.grid.timeline import regions_by_time
 from pricer.engines.grid.valuation import value_rows
 from pricer.engines.regions import name_edges
+from pricer.errors import ConvergenceError, UnsettledBoundary
 from pricer.market import Market
 from pricer.numerics.types import Floats
-from pricer.results import PRICE, ROWS, Boundaries, Request, Valuation
+from pricer.results import GAMMA, PRICE, ROWS, VEGA, Boundaries, Request, Valuation
 
 
-def value(contract: Any, market: Market, request: Request) -> Valuation:
+def value(contract: Contract, market: Market, request: Request) -> Valuation:
     with np.errstate(all="ignore"):
-        rows = value_rows(Claim.of(contract, american=True), market, request)
+        rows = value_rows(contract, market, request)
+    if request.wants("gamma", "vega") and is_convex(contract, market):
+        rows[[GAMMA, VEGA]] = np.maximum(rows[[GAMMA, VEGA]], 0.0)
     wanted = {name: row for name, row in zip(ROWS, rows, strict=True) if name in request.outputs and name != "european"}
     return Valuation(**wanted | {"price": rows[PRICE]})
 
 
-def boundary(contract: Any, market: Market, times: Floats, request: Request) -> Boundaries:
+def boundary(contract: Contract, market: Market, times: Floats, request: Request) -> Boundaries:
     with np.errstate(all="ignore"):
-        return name_edges(contract, market, regions_by_time(contract, market, times, TOLERANCE[request.high_accuracy]))
+        by_time = regions_by_time(contract, market, times, TOLERANCE[request.high_accuracy])
+        failed = np.array([regions is None for regions in by_time])
+        reason = f"the boundary does not settle with {times[failed.argmax()]:g} years left"
+        if (settled := next((regions for regions in by_time if regions is not None), None)) is None:
+            raise ConvergenceError(reason)
+        levels = name_edges(contract, market, [regions or settled for regions in by_time])
+    if failed.any():
+        raise UnsettledBoundary(reason, {name: np.where(failed, np.nan, row) for name, row in levels.items()}, failed)
+    return levels
 
 
-def european_price(contract: Any, market: Market, request: Request) -> Floats:
-    with np.errstate(all="ignore"):
-        return value_rows(Claim.of(contract, american=False), market, request._replace(outputs=("price",)))[PRICE]
+def is_convex(contract: Contract, market: Market) -> bool:
+    """Whether the value is known to be convex in the spot. A dividend that can take all of it bends a put back."""
+    claim = Claim.of(contract)
+    if isinstance(contract, BarrierOption) or claim.has_ceiling or claim.pieces is None or not claim.is_convex:
+        return False
+    may_take_all = market.dividend_model == "spot" and any(dividend.cash for dividend in market.dividends)
+    return not may_take_all or min(claim.pieces[0].terms.values(), default=0.0) >= 0 == claim.powers[0]
+
+
+def european_price(contract: Contract, market: Market, request: Request) -> Floats:
+    if isinstance(contract, Cancellable):
+        contract = Vanilla(contract.option_type, contract.strike, contract.expiry)
+    held = replace(contract, exercise="european", exercise_start=0.0)  # type: ignore[type-var]
+    return value(held, market, request._replace(outputs=("price",))).price

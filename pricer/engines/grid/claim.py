@@ -1,52 +1,49 @@
-"""Any contract as the grid sees it: a payoff, two obstacles and perhaps a barrier."""
+"""Any contract as the grid sees it: a payoff, two obstacles and perhaps barriers."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from pricer.contracts import Barrier, Cancellable, Payoff, Power, Quadratic
+from pricer.contracts import BarrierOption, Cancellable, Contract, Power
 from pricer.engines.grid.search import find_corners, sign_changes
+from pricer.engines.powers import total
 from pricer.errors import InputError
 from pricer.intake.terms import MAX_AMOUNT
-from pricer.numerics.piecewise import RebateCurve, UserFunction
+from pricer.numerics.piecewise import Piece, RebateCurve
 from pricer.numerics.types import Floats, Mask
 
 _LARGEST_LOG_SPOT = math.log(MAX_AMOUNT)
-_SAME_TIME = 1e-9  # of the life
+_SAME_KNOT = 1e-9  # of the life
 _ROUGH_REBATE = 1e-7  # of the largest rebate: the smallest step, or bend over the life, that starts a new stage
+_LEAST_STEP = 1e-12  # of the scale: two pieces that meet more closely than this are continuous
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Claim:
     """`kinks` are the payoff's corners. Far below and far above them the payoff grows like S to the `powers`, or more
-    slowly; `linear` says that it is a straight line there. `turns` are spots near which stopping may begin."""
+    slowly. In the escrowed model the grid's spot leaves out the dividends to come, and exercise pays on `escrow` too.
+    """
 
-    contract: Any
-    american: bool
+    contract: Contract
+    pieces: list[Piece] | None
     kinks: tuple[float, ...]
     powers: tuple[float, float] = (0.0, 1.0)
-    linear: bool = True
-    turns: tuple[float, ...] = ()
+    escrow: float = 0.0
 
     @classmethod
-    def of(cls, contract: Any, american: bool) -> "Claim":
+    def of(cls, contract: Contract) -> "Claim":
         if isinstance(contract, Power) and not contract.coefficient:  # a constant, also at a spot of zero
             contract = replace(contract, power=0.0)
-        claim = cls(contract, american, tuple(sorted({float(kink) for kink in contract.kinks if 0 < kink < math.inf})))
-        if isinstance(contract, Power | Quadratic):
-            power = contract.power if isinstance(contract, Power) else 2.0
-            return replace(claim, powers=(min(power, 0.0), max(power, 1.0)), linear=False)
-        return replace(claim, linear=False) if claim.is_function else claim
-
-    @property
-    def is_function(self) -> bool:
-        """Whether the payoff is a user's function, whose shape is only known once it has been `explored`."""
-        return isinstance(self.contract, Payoff) and isinstance(self.contract.payoff, UserFunction)
+        if (pieces := contract.pieces) is None:
+            return cls(contract, None, ())
+        powers = min([0.0, *pieces[0].terms]), max([1.0, *pieces[-1].terms])
+        return cls(contract, pieces, tuple(float(piece.low) for piece in pieces[1:]), powers)
 
     def explored(self, low: float, high: float) -> "Claim":
-        """The claim with the corners and the growth that its function shows between two log-spots."""
+        """The claim with the corners and the growth that a user's function shows between two log-spots."""
         middle, half = (low + high) / 2, (high - low) / 2 + 0.5
         sizes = np.abs(self.payoff(np.exp(np.linspace(middle - half, middle + half, 65))))
         inner = sizes[16:-16].max()
@@ -54,9 +51,43 @@ class Claim:
         kinks = tuple(find_corners(self.payoff, low, high).tolist())
         return replace(self, kinks=kinks, powers=(-min(below, 20.0), min(max(above, 1.0), 20.0)))
 
+    def holding(self, escrow: float) -> "Claim":
+        """The claim on a date when `escrow` is still to come."""
+        if not escrow:
+            return self
+        return replace(self, escrow=escrow, kinks=tuple(kink - escrow for kink in self.kinks if kink > escrow))
+
     @property
+    def is_function(self) -> bool:
+        return self.pieces is None
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the payoff is made of straight lines."""
+        return self.pieces is not None and all(piece.terms.keys() <= {0.0, 1.0} for piece in self.pieces)
+
+    @cached_property
+    def has_steps(self) -> bool:
+        return self.pieces is None or any(abs(step) > _LEAST_STEP * self.contract.scale for step in self._changes(0))
+
+    @property
+    def is_convex(self) -> bool:
+        if self.pieces is None or self.has_steps:
+            return False
+        bends = [power * (power - 1) * factor for piece in self.pieces for power, factor in piece.terms.items()]
+        return min([0.0, *bends, *self._changes(1)]) == 0
+
+    def _changes(self, derivative: int) -> list[float]:
+        """By how much the payoff, or its slope, rises from each piece to the next."""
+        return [
+            total(right.terms, right.low, derivative) - total(left.terms, right.low, derivative)
+            for left, right in pairwise(self.pieces or [])
+        ]
+
+    @cached_property
     def may_be_negative(self) -> bool:
-        return isinstance(self.contract, Power | Payoff)
+        spots = np.array([0.0, *self.kinks, 1e100 ** (1 / self.powers[1])])
+        return self.has_steps or bool(self.payoff(spots).min() < 0)
 
     @property
     def is_infinite_at_zero(self) -> bool:
@@ -65,42 +96,29 @@ class Claim:
         except InputError:  # as a user's function reports it
             return True
 
-    @property
-    def barrier(self) -> Barrier | None:
-        return self.contract if isinstance(self.contract, Barrier) else None
-
-    @property
-    def knocks_in(self) -> bool:
-        return self.barrier is not None and not self.barrier.knocks_out
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        """The kinks and the barrier."""
-        barrier = self.barrier
-        return (*self.kinks, barrier.barrier) if barrier and 0 < barrier.barrier < math.inf else self.kinks
-
-    @property
+    @cached_property
     def power(self) -> float:
         """The faster of the two growths."""
         return max(self.powers, key=abs)
 
-    @property
+    @cached_property
     def ruling_power(self) -> float:
         """The power of the spot that rules the payoff far from its levels."""
-        if isinstance(self.contract, Power):
-            return self.contract.power or 1.0
-        return 2.0 if isinstance(self.contract, Quadratic) else 1.0
+        return max((power for piece in self.pieces or [] for power in piece.terms if power), key=abs, default=1.0)
+
+    @cached_property
+    def levels(self) -> tuple[float, ...]:
+        return self.kinks + self.barriers
 
     @property
     def landmarks(self) -> list[float]:
         """The log-spots at which the payoff changes its nature, in order; there is at least one."""
-        contract = self.contract
-        if levels := self.levels:
-            return sorted(map(math.log, levels))
-        if isinstance(contract, Power) and contract.constant and contract.coefficient and contract.power:
-            balance = math.log(abs(contract.constant / contract.coefficient)) / contract.power
-            return [min(max(balance, -_LARGEST_LOG_SPOT), _LARGEST_LOG_SPOT)]
-        return [math.log(getattr(contract, "strike", 1.0) or 1.0)]
+        if self.levels:
+            return sorted(map(math.log, self.levels))
+        if self.pieces is None or len(terms := self.pieces[0].terms) < 2:
+            return [0.0]
+        balance = math.log(abs(terms[min(terms)] / terms[max(terms)])) / (max(terms) - min(terms))
+        return [min(max(balance, -_LARGEST_LOG_SPOT), _LARGEST_LOG_SPOT)]
 
     def typical_amount(self, core: tuple[float, float], length: float) -> float:
         """The contract's scale or, if it has none, a small part of what it pays near a range of log-spots."""
@@ -110,48 +128,63 @@ class Claim:
         sizes = np.abs(self.payoff(spots))
         if self.is_function:
             return float(0.1 * np.abs(self.payoff(np.append(spots[8:-8], self.kinks))).max() or sizes.max() or 1.0)
-        rebate = self.rebate(np.array([0.0, self.contract.expiry])).max() if self.barrier else 0.0
-        return float(0.1 * max(np.median(sizes), rebate) or 1.0)
+        return float(0.1 * max(np.median(sizes), self.rebate(0.0), self.rebate(self.contract.expiry)) or 1.0)
 
     def payoff(self, spots: Floats) -> Floats:
-        return self.contract.intrinsic(spots)
+        return self.contract.intrinsic(spots + self.escrow if self.escrow else spots)
 
     @property
     def has_ceiling(self) -> bool:
-        return self.american and isinstance(self.contract, Cancellable)
+        return isinstance(self.contract, Cancellable)
 
     def ceiling(self, spots: Floats) -> Floats:
         """What the writer can pay to end the contract now."""
-        return self.contract.cancellation(spots) if self.has_ceiling else np.full(spots.shape, np.inf)
+        contract = self.contract
+        return contract.cancellation(spots) if isinstance(contract, Cancellable) else np.full(spots.shape, np.inf)
 
     def clip(self, values: Floats, spots: Floats) -> Floats:
-        """The value to those who may still stop, given the value of going on."""
-        if self.has_ceiling:
-            values = np.minimum(values, self.ceiling(spots))
-        return np.maximum(values, self.payoff(spots)) if self.american else values
+        """The value to those who may stop now, given the value of going on."""
+        return np.maximum(np.minimum(values, self.ceiling(spots)) if self.has_ceiling else values, self.payoff(spots))
 
-    def is_watched(self, date: float) -> bool:
-        return self.barrier is not None and date >= self.barrier.window_start
+    @cached_property
+    def corridor(self) -> tuple[float, float]:
+        """The spots between which nothing is hit. A dividend can take the spot to a lower barrier of 0."""
+        if not isinstance(contract := self.contract, BarrierOption):
+            return -math.inf, math.inf
+        return -math.inf if contract.barrier_type.startswith("up") else contract.lower, contract.upper
+
+    @cached_property
+    def barriers(self) -> tuple[float, ...]:
+        return tuple(level for level in self.corridor if 0 < level < math.inf)
+
+    @property
+    def knocks_in(self) -> bool:
+        return isinstance(self.contract, BarrierOption) and not self.contract.knocks_out
 
     def is_hit(self, spots: Floats) -> Mask:
-        return spots >= self.contract.barrier if self.contract.is_up else spots <= self.contract.barrier
+        return (spots <= self.corridor[0]) | (spots >= self.corridor[1])
 
-    def rebate(self, time_left: Floats | float) -> Floats:
-        """What a hit pays. At a step of the rebate, it is the amount on the side of expiry."""
-        return self.contract.rebate_at(np.maximum(time_left - 1e-14 * self.contract.expiry, 0.0))
+    def rebate(self, dates: Floats | float) -> Floats:
+        """What a hit pays on each date. At a step of the rebate, it is the amount on the side of expiry."""
+        if not isinstance(contract := self.contract, BarrierOption):
+            return np.zeros(np.shape(dates))
+        return contract.rebate_at(np.maximum(contract.expiry * (1 - 1e-14) - dates, 0.0))
 
+    @cached_property
     def rebate_dates(self) -> list[float]:
-        """The dates at which the value on a knock-out's barrier kinks or steps."""
-        barrier = self.barrier
-        if barrier is None or not (isinstance(barrier.rebate, RebateCurve) or barrier.rebate_slope):
+        """The dates at which the value on a barrier that is watched continuously kinks or steps."""
+        contract, life = self.contract, self.contract.expiry
+        if not isinstance(contract, BarrierOption) or contract.watch != "continuous":
             return []
-        life = barrier.expiry
-        knots = _rough_knots(barrier.rebate, life) if isinstance(barrier.rebate, RebateCurve) else np.empty(0)
-        if self.american and barrier.barrier < math.inf and (exercise := self.payoff(np.array(barrier.barrier))) > 0:
-            probes = np.union1d(np.linspace(0, life, 65), knots)
-            knots = np.union1d(knots, sign_changes(lambda times: self.rebate(times) - exercise, probes, 0.0, passes=10))
-        knots = knots[np.diff(knots, prepend=0.0) > _SAME_TIME * life]
-        return [life - knot for knot in knots.tolist() if barrier.window_start < life - knot]
+        if not (isinstance(contract.rebate, RebateCurve) or contract.rebate_slope):
+            return []
+        dates = life - _rough_knots(contract.rebate, life) if isinstance(contract.rebate, RebateCurve) else np.empty(0)
+        if contract.exercise == "american" and self.barriers and (paid := self.payoff(np.array(self.barriers[0]))) > 0:
+            probes = np.union1d(np.linspace(0, life, 65), dates)
+            dates = np.append(dates, sign_changes(lambda dates: self.rebate(dates) - paid, probes, 0.0, passes=10))
+        dates = np.unique(dates)
+        dates = dates[np.diff(dates, append=life) > _SAME_KNOT * life]
+        return dates[(contract.window_start < dates) & (dates < contract.window_end)].tolist()
 
 
 def _rough_knots(rebate: RebateCurve, life: float) -> Floats:

@@ -1,144 +1,73 @@
-"""Where the holder and the writer stop, by the time left.
-
-Each time is solved as today, on a mesh that spans every spot. The edges found there draw finer cells around them in
-the next solve, and so on until they stay put.
-"""
+"""Where the holder and the writer stop on one date, read from the values there."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Power
-from pricer.engines.grid import cone, gain
+from pricer.engines.grid import gain
 from pricer.engines.grid.claim import Claim
+from pricer.engines.grid.conditions import TIE
 from pricer.engines.grid.obstacle import HOLDER, WRITER
 from pricer.engines.grid.profile import Profile
-from pricer.engines.grid.refinement import MAX_WORK, RATIO
-from pricer.engines.grid.rollback import TIE, Problem
-from pricer.engines.grid.search import Curve, runs, spans_where
+from pricer.engines.grid.rollback import Problem, State
+from pricer.engines.grid.search import Function, runs, spans_where
 from pricer.engines.regions import Regions, Spans
-from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.numerics.types import Floats, Mask
 
-TOLERANCE = {False: 4e-5, True: 1e-5}  # by high accuracy: how far an edge may still move, in log-spot
-_ABRUPT = 1e-3  # the same on the finest grid, for an edge at the moment when it leaps or meets another
-SAME_TIME = 1e-9  # years. Closer to expiry than this, rounding swamps the gain from stopping
-_WINDOW = 14.0  # in log-spot beyond the outermost level: a region that reaches this far is taken to have no end
-_MARGIN = 4.0  # between the window and the mesh's end, where values are only a guess
-_FIRST_RESOLUTION = 0.6
-_PROBES = 1500
-_LONGEST_TRAVEL = 10.0  # lengths
-# A region that a dividend has closed opens again so fast that its edge lags by a whole time step. So this share of the
-# time to the next event is a stage of its own, whose steps are short.
-_LAST_STAGE = 0.03
+_CLEAR_GAIN = 1e-13  # of the amount: more than rounding
 
 
-def regions_at(contract: Any, market: Market, time_left: float, tolerance: float) -> Regions:
-    """On a dividend's date, these are the regions just before the spot drops."""
-    contract, market, cash = _advance(contract, market, time_left)
-    claim = Claim.of(contract, american=True)
-    window = _window(claim)
-    if claim.is_function:
-        claim = claim.explored(*window)
-        window = _window(claim)
-    probes = np.union1d(np.exp(np.linspace(*window, _PROBES)), claim.levels)
-    if claim.is_watched(0.0):
-        probes = probes[~claim.is_hit(probes) | (probes == contract.barrier)]
+def read_regions(problem: Problem, date: float, state: State, profile: Profile | None, probes: Floats) -> Regions:
+    """The regions just before a date's events, from the values after them. `profile` is None at expiry."""
+    life = problem.life
+    before, after = life.ending(date), life.starting(date)
+    is_expiry, is_cum = date == life.expiry, before.pays and before.american
+    claim = problem.claim.holding(before.escrow if is_cum else before.escrow_left)
+    rebate = float(claim.rebate(date))
+    is_watched = after.watched
+    probes = np.union1d(probes, claim.levels)
+    if is_watched:
+        probes = probes[~claim.is_hit(probes) | np.isin(probes, claim.barriers)]
     if len(probes) < 2:
         return Regions([], [])
-    if time_left > SAME_TIME:
-        found = _refine(claim, market, cash, probes, tolerance)
-    elif cash:
-        found = _before_dividend(claim, _problem(claim, market, probes, []).at_expiry().value, cash, probes)
-    else:
-        found = _at_expiry(claim, market, probes)
-    return _tidy(found, claim, probes)
-
-
-def edges_of(regions: Regions) -> Floats:
-    return np.array(regions.holder + regions.writer).ravel()
-
-
-def _advance(contract: Any, market: Market, time_left: float) -> tuple[Any, Market, float]:
-    """The contract and the market once `time_left` remains, and the dividend that falls due at that moment."""
-    elapsed = contract.expiry - time_left
-    terms = {"expiry": time_left}
-    if isinstance(contract, Barrier):
-        opens = contract.window_start - elapsed
-        terms["window_start"] = min(opens, time_left) if opens > SAME_TIME else 0.0
-    dividends = [(min(date - elapsed, time_left), cash, share) for date, cash, share in market.dividends]
-    later = tuple(pair for pair in dividends if pair[0] > SAME_TIME)
-    due = sum(cash for date, cash, _ in dividends if abs(date) <= SAME_TIME)
-    return replace(contract, **terms), replace(market, dividends=later), due
-
-
-def _window(claim: Claim) -> tuple[float, float]:
-    marks, width = claim.landmarks, _WINDOW * min(2 / abs(claim.power), 1.0)
-    return marks[0] - width, marks[-1] + width
-
-
-def _problem(claim: Claim, market: Market, probes: Floats, edges: list[float]) -> Problem:
-    life, marks = claim.contract.expiry, claim.landmarks
-    length = max(cone.base_length(claim, market), min(abs(cone.mean_drift(market)) * life / _LONGEST_TRAVEL, 0.1))
-    down, up = (min(margin, _WINDOW) + _MARGIN / abs(claim.power) for margin in cone.margins(claim, market, life))
-    domain, core = (math.log(probes[0]) - down, math.log(probes[-1]) + up), (marks[0], marks[0])
-    focus = tuple(map(math.log, edges))
-    dates = list(cone.event_dates(claim, market))
-    if market.dividends:
-        dates.insert(1, _LAST_STAGE * dates[1])
-    stages = [
-        cone.Stage(begin, end, domain, core, busy=(*marks, *focus), edges=focus * (not begin))
-        for begin, end in pairwise(dates)
-    ]
-    return Problem(claim, market, stages[::-1], length, claim.typical_amount(core, length))
-
-
-def _refine(claim: Claim, market: Market, cash: float, probes: Floats, tolerance: float) -> Regions:
-    resolution, before = _FIRST_RESOLUTION, None
-    edges: list[float] = []
-    while True:
-        today = _problem(claim, market, probes, edges).solve(resolution)
-        if cash:
-            found = _before_dividend(claim, today.value, cash, probes)
+    market, on_hit = life.market_over([after]), rebate if is_watched else None
+    if is_cum:
+        going_on = problem.before_events(state, before, exercises=False).value
+        found = _where_better(claim, going_on, probes, _CLEAR_GAIN)
+    elif after.american:
+        if is_expiry:
+            found = _at_expiry(claim, market, probes, on_hit)
         else:
-            found = _read(claim, market, today.profile, probes) if today.profile else Regions([], [])
-        change = math.inf if before is None else _distance(found, before)
-        is_last = today.work * RATIO**2 > MAX_WORK / 8
-        if (change < tolerance and resolution > _FIRST_RESOLUTION * RATIO) or (is_last and change < _ABRUPT):
-            return found
-        if is_last:
-            raise ConvergenceError(f"the boundary does not settle with {claim.contract.expiry:g} years left")
-        edges = [edge - cash for edge in edges_of(found).tolist() if max(probes[0], cash) < edge < probes[-1]]
-        resolution, before = resolution * RATIO, found
+            found = _read(claim, market, profile, probes, on_hit) if profile else Regions([], [])
+        if before.watch and not is_watched:
+            found = _with_hits(found, claim, rebate, probes)
+    elif before.exercise:
+        state = State(np.zeros_like) if is_expiry else state
+        going_on = state.before_watch(claim, date).value if before.watch and not is_watched else state.value
+        found = _where_better(claim, going_on, probes, -TIE)
+    else:
+        return Regions([], [])
+    return _tidy(found, claim, probes, on_hit if after.american else None)
 
 
-def _distance(one: Regions, other: Regions) -> float:
-    if list(map(len, one)) != list(map(len, other)):
-        return math.inf
-    return float(np.abs(np.log(edges_of(one) / edges_of(other))).max(initial=0.0))
-
-
-def _sides(claim: Claim, spans: Callable[[int, Curve], Spans]) -> Regions:
+def _sides(claim: Claim, spans: Callable[[int, Function], Spans]) -> Regions:
     return Regions(spans(HOLDER, claim.payoff), spans(WRITER, claim.ceiling) if claim.has_ceiling else [])
 
 
 def _worth_taking(claim: Claim, side: int, amounts: Floats) -> Mask:
-    """A holder who could only get nothing is said to wait."""
-    return (amounts != 0) | (side == WRITER) | isinstance(claim.contract, Power)
+    """A holder who could only get nothing is said to wait, unless the payoff merely passes through zero."""
+    return (amounts != 0) | (side == WRITER) | (claim.pieces is not None and len(claim.pieces) == 1)
 
 
-def _read(claim: Claim, market: Market, profile: Profile, probes: Floats) -> Regions:
+def _read(claim: Claim, market: Market, profile: Profile, probes: Floats, rebate: float | None) -> Regions:
     """Runs of stopped nodes. Where waiting neither gains nor loses, rounding decides which nodes stop; so such a
     stretch counts only as part of a run that has a reason to stop."""
     knots = profile.knots
 
-    def spans(side: int, obstacle: Curve) -> Spans:
-        amounts, gains = obstacle(knots), side * gain.waiting_gain(obstacle, claim, market, knots)
+    def spans(side: int, obstacle: Function) -> Spans:
+        amounts, gains = obstacle(knots), side * gain.waiting_gain(obstacle, claim, market, knots, rebate)
         touches = np.abs(profile.values - amounts) <= TIE * np.abs(amounts)
         stopped = profile.stops == side
         is_free = (side == WRITER) & (amounts == 0)  # nothing beats cancelling at no cost
@@ -151,48 +80,62 @@ def _read(claim: Claim, market: Market, profile: Profile, probes: Floats) -> Reg
     return _sides(claim, spans)
 
 
-def _at_expiry(claim: Claim, market: Market, probes: Floats) -> Regions:
+def _at_expiry(claim: Claim, market: Market, probes: Floats, rebate: float | None) -> Regions:
     """The limit as time runs out. The writer then stops only where that costs no more than the payoff."""
 
-    def spans(side: int, obstacle: Curve) -> Spans:
+    def spans(side: int, obstacle: Function) -> Spans:
+        def gains(spots: Floats) -> Floats:
+            return side * gain.waiting_gain(obstacle, claim, market, spots, rebate)
+
         def stops(spots: Floats) -> Mask:
             amounts = obstacle(spots)
-            gains = side * gain.waiting_gain(obstacle, claim, market, spots)
-            return (gains <= 0) & (amounts == claim.payoff(spots)) & _worth_taking(claim, side, amounts)
+            return (gains(spots) <= 0) & (amounts == claim.payoff(spots)) & _worth_taking(claim, side, amounts)
 
-        reasons = probes[side * gain.waiting_gain(obstacle, claim, market, probes) < 0]
-        return [(low, high) for low, high in spans_where(stops, probes) if ((low <= reasons) & (reasons <= high)).any()]
+        return _holding(spans_where(stops, probes), probes[gains(probes) < 0])
 
     return _sides(claim, spans)
 
 
-def _before_dividend(claim: Claim, ex_dividend: Curve, cash: float, probes: Floats) -> Regions:
-    def spans(side: int, obstacle: Curve) -> Spans:
-        def stops(spots: Floats) -> Mask:
-            amounts, after = obstacle(spots), np.maximum(spots - cash, 0.0)
-            going_on = claim.clip(ex_dividend(after), after)
-            if claim.is_watched(0.0):
-                going_on = np.where(claim.is_hit(after), ex_dividend(after), going_on)
-            ahead = side * (amounts - going_on) > 1e-4 * TIE * np.abs(amounts)
-            return ahead & _worth_taking(claim, side, amounts)
+def _where_better(claim: Claim, going_on: Function, probes: Floats, least: float) -> Regions:
+    """Where stopping at an event beats going on by the `least` share of the amount, and somewhere clearly does."""
 
-        return spans_where(stops, probes)
+    def spans(side: int, obstacle: Function) -> Spans:
+        def beats(spots: Floats, share: float) -> Mask:
+            amounts = obstacle(spots)
+            return (side * (amounts - going_on(spots)) > share * np.abs(amounts)) & _worth_taking(claim, side, amounts)
+
+        return _holding(spans_where(lambda spots: beats(spots, least), probes), probes[beats(probes, abs(least))])
 
     return _sides(claim, spans)
 
 
-def _tidy(found: Regions, claim: Claim, probes: Floats) -> Regions:
-    """Put edges on the levels that they all but touch, and let those at the window's ends go to 0 and infinity."""
+def _holding(spans: Spans, reasons: Floats) -> Spans:
+    return [(low, high) for low, high in spans if ((low <= reasons) & (reasons <= high)).any()]
+
+
+def _with_hits(found: Regions, claim: Claim, rebate: float, probes: Floats) -> Regions:
+    """Just before a watch, a holder who is past the barrier takes the payoff if that beats the rebate."""
+    edges = np.array(found.holder).reshape(-1, 2)
+
+    def stops(spots: Floats) -> Mask:
+        anyway = ((edges[:, :1] <= spots) & (spots <= edges[:, 1:])).any(axis=0)
+        return np.where(claim.is_hit(spots), claim.payoff(spots) > rebate, anyway)
+
+    return Regions(spans_where(stops, np.union1d(probes, edges)), found.writer)
+
+
+def _tidy(found: Regions, claim: Claim, probes: Floats, rebate: float | None) -> Regions:
+    """Put edges on the levels that they all but touch, and let those at the probes' ends go to 0 and infinity."""
     levels = np.array(claim.levels)
 
     def snap(edge: float) -> float:
-        near = levels[np.abs(edge / levels - 1) < 2 * gain.STEP]
-        return float(near[0]) if near.size else 0.0 if edge <= probes[0] else math.inf if edge >= probes[-1] else edge
+        if (near := levels[np.abs(edge / levels - 1) < 2 * gain.STEP]).size:
+            return float(near[0]) + claim.escrow
+        return 0.0 if edge <= probes[0] else math.inf if edge >= probes[-1] else edge + claim.escrow
 
     holder, writer = ([(snap(low), snap(high)) for low, high in spans] for spans in found)
-    if claim.is_watched(0.0) and 0 < (level := claim.contract.barrier) < math.inf:
+    for level in claim.barriers if rebate is not None else ():
         # An instant before the hit, the holder takes the payoff if that beats the rebate.
-        takes = claim.payoff(np.array(level)) > claim.rebate(claim.contract.expiry)
-        if takes and not any(level in span for span in holder):
+        if claim.payoff(np.array(level)) > rebate and not any(level in span for span in holder):
             holder = sorted([*holder, (level, level)])
     return Regions(holder, writer)

@@ -9,31 +9,31 @@ from itertools import pairwise
 
 import numpy as np
 
-from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.search import Curve, sign_changes
+from pricer.engines.grid.search import Function, sign_changes
+from pricer.engines.powers import drift
 from pricer.market import Market
 from pricer.numerics.types import Floats
 
 STEP = 3e-5  # of the spot. Within it a corner counts as a very strong bend
 _PROBES = 2000
-_ROUNDING = 2e-15
+_PAYOFF_NOISE = 2e-15  # relative: a few roundings
 _TAIL = 8.0  # deviations of ln Y
 _MAX_SPLITS = 16  # the corners of a long table are too mild to need a panel each
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
-def waiting_gain(amount: Curve, claim: Claim, market: Market, spots: Floats) -> Floats:
-    """Exactly zero where it cannot be told from rounding."""
+def waiting_gain(amount: Function, claim: Claim, market: Market, spots: Floats, rebate: float | None = None) -> Floats:
+    """Exactly zero where it cannot be told from rounding. A jump past a watched barrier pays the `rebate`."""
     below, here, above = amount(spots * (1 - STEP)), amount(spots), amount(spots * (1 + STEP))
     slope, bend = (above - below) / (2 * STEP), above - 2 * here + below
-    noise = _ROUNDING * (np.abs(here) + np.abs(slope))
+    noise = _PAYOFF_NOISE * (np.abs(here) + np.abs(slope))
     bend = np.where(np.abs(bend) > noise, bend / STEP**2, 0.0)
     diffusion = market.vol**2 / 2
-    carry = cone.drift(market) + diffusion
+    carry = drift(market) + diffusion + market.rate * claim.escrow / spots
     gain = diffusion * bend + carry * slope - market.rate * here
     if market.jump_rate:
-        gain += market.jump_rate * (_mean_after_jump(amount, claim, market, spots) - here)
+        gain += market.jump_rate * (_mean_after_jump(amount, claim, market, spots, rebate) - here)
     noise = noise / STEP * (abs(carry) + abs(market.rate) + market.jump_rate)
     return np.where(np.abs(gain) > noise, gain, 0.0)
 
@@ -46,11 +46,9 @@ def turning_points(claim: Claim, market: Market, low: float, high: float) -> tup
     return tuple(turn for gain in gains for turn in sign_changes(gain, spots, 0.0).tolist())
 
 
-def _mean_after_jump(amount: Curve, claim: Claim, market: Market, spots: Floats) -> Floats:
+def _mean_after_jump(amount: Function, claim: Claim, market: Market, spots: Floats, rebate: float | None) -> Floats:
     def landing(spots: Floats) -> Floats:
-        if claim.is_watched(0.0):
-            return np.where(claim.is_hit(spots), claim.rebate(claim.contract.expiry), amount(spots))
-        return amount(spots)
+        return amount(spots) if rebate is None else np.where(claim.is_hit(spots), rebate, amount(spots))
 
     centres, deviation = np.log(spots) + market.jump_mean, market.jump_vol
     if not deviation:

@@ -1,11 +1,15 @@
 """Local polynomials in the spot, which never reach across a break."""
 
+import math
+
 import numpy as np
 
+from pricer.engines.grid.obstacle import NOBODY
 from pricer.numerics.jit import inline, kernel
-from pricer.numerics.types import Floats, Mask
+from pricer.numerics.types import Floats, Ints, Mask
 
 POINTS = 6
+_ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magnify rounding
 
 
 @inline
@@ -64,3 +68,16 @@ def interpolate(knots: Floats, values: Floats, breaks: Mask, spots: Floats) -> F
             value = value * distance + differences[j]
         found[0, n], found[1, n], found[2, n] = value, slope * spot * unit, bend * spot * unit * spot * unit
     return found
+
+
+@kernel
+def place_knots(spots: Floats, corners: Mask, stops: Ints, offsets: Floats) -> tuple[Floats, Mask, Ints]:
+    """Knots on the nodes, or at their `offsets` on a free boundary; their breaks; and which of them have moved."""
+    knots, breaks, moved, count = spots.copy(), np.ones(len(spots), np.bool_), np.empty(len(spots), np.int64), 0
+    for i in range(1, len(spots) - 1):
+        breaks[i] = stops[i] != NOBODY and (corners[i] or stops[i - 1] != stops[i] or stops[i + 1] != stops[i])
+        if not math.isnan(offsets[i]):
+            room = _ALMOST * abs(math.log(spots[i + 1 if offsets[i] > 0 else i - 1] / spots[i]))
+            knots[i] *= math.exp(min(max(offsets[i], -room), room))
+            moved[count], count = i, count + 1
+    return knots, breaks, moved[:count]

@@ -10,8 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from pricer.engines.grid.interpolation import POINTS, lagrange, neighbours
-from pricer.engines.grid.layout import NUDGE, Layout
-from pricer.market import Market
+from pricer.engines.grid.mesh import NUDGE
 from pricer.numerics.jit import bare_kernel, kernel, vector_kernel
 from pricer.numerics.types import Floats, Ints, Mask
 
@@ -33,19 +32,19 @@ class Band(NamedTuple):
 
 Jumps: TypeAlias = tuple[Band, Band]
 _EMPTY = Band(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
+NO_JUMPS = _EMPTY, _EMPTY
 
 
-def jump_matrices(layout: Layout, market: Market, power: float) -> Jumps:
-    """The matrices that gather and spread the integral."""
-    if not market.jump_rate:
-        return _EMPTY, _EMPTY
-    spots, breaks, resolution = layout.spots, layout.corners.copy(), layout.resolution
-    deviation, logs = max(market.jump_vol, _NARROWEST_LAW), np.log(spots)
+def jump_matrices(
+    spots: Floats, breaks: Mask, resolution: float, power: float, jump_rate: float, jump_mean: float, jump_vol: float
+) -> Jumps:
+    """The matrices that gather and spread the integral. The value may have corners on the `breaks`."""
+    deviation, logs, breaks = max(jump_vol, _NARROWEST_LAW), np.log(spots), breaks.copy()
     (seams,) = np.nonzero(np.diff(logs) < 2 * NUDGE)  # between the mesh and the given values outside it
-    breaks[[0, *seams, *(seams + 1), layout.first, layout.last, -1]] = True
+    breaks[[0, *seams, *(seams + 1), -1]] = True
     samples = _thin(logs, _SAMPLE_SPACING * min(deviation, 0.5) / resolution)
-    first, ends, weights = _gather(spots, logs, breaks, logs[samples] + market.jump_mean, deviation, power)
-    return Band(first, ends, market.jump_rate * weights), Band(*_spread(spots[samples], spots))
+    first, ends, weights = _gather(spots, logs, breaks, logs[samples] + jump_mean, deviation, power)
+    return Band(first, ends, jump_rate * weights), Band(*_spread(spots[samples], spots))
 
 
 @vector_kernel

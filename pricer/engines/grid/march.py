@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pricer.engines.grid.events import Events, blend, pass_date
 from pricer.engines.grid.jumps import Jumps, multiply
 from pricer.engines.grid.obstacle import HOLDER, NOBODY, Step, place_edge, solve_between
 from pricer.engines.grid.stencil import CENTRE, compact_scheme, row_times
@@ -15,18 +16,23 @@ from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.numerics.types import Floats, Ints, Mask
 
 _MAX_PASTING_PECLET = 2.0  # in a cell with more drift than this, V - obstacle is no parabola
-_ROUNDING = 1e-14
+_FORCE_NOISE = 1e-14  # of the terms whose difference is the gain from stopping
 _NEGLIGIBLE = 1e-19  # of the scale: an equation that is out by no more than this holds
 _TRACE_AMOUNT = 1e-200  # added to every step, to keep far tails clear of subnormal numbers, which are slow
 
 
 class Equation(NamedTuple):
-    """`power` is the growth in spot for which the scheme is made exact, `scale` a typical amount, and `order` that of
-    the time steps."""
+    """Period p has the p-th of each coefficient, and steps from time `starts[p]` to time `starts[p + 1]`.
 
-    diffusion: float
-    drift: float
-    decay: float
+    `power` is the growth in spot for which the scheme is made exact, `scale` a typical amount, and `order` that of
+    the time steps.
+    """
+
+    times: Floats
+    starts: Ints
+    diffusion: Floats
+    drift: Floats
+    decay: Floats
     power: float
     scale: float
     order: int
@@ -36,6 +42,7 @@ class Limits(NamedTuple):
     """What constrains the values. An obstacle has one row, or one for each time if it moves across the mesh.
 
     Nodes up to `first` and from `last` are not solved for: they take the columns of `given`, a row for each time.
+    `places_edges` asks for free boundaries to be placed inside their cells.
     """
 
     floor: Floats
@@ -44,21 +51,26 @@ class Limits(NamedTuple):
     first: int
     last: int
     given: Floats
+    places_edges: bool
 
 
-class Trace(NamedTuple):
+class Result(NamedTuple):
     """At the last time: the `values`, who `stops` at each node, the jump integral as a `source`, and in `offsets` the
     log-distance from a region's last node to its true edge, or NaN where the value does not paste onto an obstacle.
 
-    `record` has a row for each time, with the values at the nodes from `recorded` on.
+    `record` has a row for each time, with the values at the `recorded` nodes. `going_on` has one for each period, with
+    all values before the events from which it starts. `kinked` is the last period at whose start exercise left a kink
+    in each cell, or 0.
     """
 
     values: Floats
     stops: Ints
     offsets: Floats
     source: Floats
-    recorded: int
+    recorded: Ints
     record: Floats
+    going_on: Floats
+    kinked: Ints
 
 
 class _Scheme(NamedTuple):
@@ -71,63 +83,79 @@ class _Scheme(NamedTuple):
 
 
 def march(
-    cells: Floats, times: Floats, start: Floats, equation: Equation, limits: Limits, jumps: Jumps, recorded: range
-) -> Trace:
-    """Step from `start` through `times`."""
-    size, cells = len(start), cells[limits.first : limits.last]
-    matrices = compact_scheme(cells, equation.diffusion, equation.drift, equation.power)
-    scheme = _Scheme(cells, limits.corners[limits.first : limits.last + 1], *matrices)
-    history, record = np.zeros((equation.order + 1, size)), np.zeros((len(times), len(recorded)))
-    history[0], last = start, history[(len(times) - 1) % len(history)]
-    trace = Trace(last, np.zeros(size, np.int64), np.full(size, np.nan), np.zeros(size), recorded.start, record)
-    _march(times, equation, limits, scheme, jumps, trace, history, np.zeros((5, size)), np.empty(scheme.mass.shape))
-    return trace
+    cells: Floats, start: Floats, equation: Equation, limits: Limits, events: Events, jumps: Jumps, recorded: Ints
+) -> Result:
+    """Step through all periods. `start` holds the first values as seen from below and from above each node."""
+    size, steps, first, last = start.shape[1], len(equation.times) - 1, limits.first, limits.last
+    stiffness, mass, matrix = np.zeros((3, 3, last + 1 - first))
+    scheme = _Scheme(cells[first:last], limits.corners[first : last + 1], stiffness, mass)
+    history, (stops, kinked) = np.zeros((equation.order + 1, size)), np.zeros((2, size), np.int64)
+    record, going_on = np.zeros((steps + 1, len(recorded))), np.zeros((len(equation.drift), size))
+    values, offsets = history[steps % len(history)], np.full(size, np.nan)
+    result = Result(values, stops, offsets, np.zeros(size), recorded, record, going_on, kinked)
+    _march(equation, limits, events, scheme, jumps, result, cells, start, history, np.zeros((5, size)), matrix)
+    return result
 
 
 @entry_kernel
 def _march(
-    times: Floats,
     equation: Equation,
     limits: Limits,
+    events: Events,
     scheme: _Scheme,
     jumps: Jumps,
-    trace: Trace,
+    result: Result,
+    cells: Floats,
+    sides: Floats,
     history: Floats,
     work: Floats,
     matrix: Floats,
 ) -> None:
-    """Row n % len(history) holds the values at time n."""
+    """Row n % len(history) holds the values at time n. Each period starts afresh, from the values of one time."""
+    times, starts, diffusion, drift = equation.times, equation.starts, equation.diffusion, equation.drift
     gather, spread = jumps
     live, has_jumps = slice(limits.first, limits.last + 1), len(gather.first) > 0
     past, guess, gathered, rhs, carry = work[0], work[1], work[2][: len(gather.first)], work[3][live], work[4][live]
     negligible, way = _NEGLIGIBLE * equation.scale, 1
-    for n in range(1, len(times)):
-        values = history[n % len(history)]
-        lead = _look_back(times, n, history, True, past)
-        if has_jumps:
-            _look_back(times, n, history, False, guess)
-        for column in range(limits.given.shape[1]):
-            i = column if column <= limits.first else column - limits.first - 1 + limits.last
-            values[i] = guess[i] = limits.given[n, column]
-        if has_jumps:
-            multiply(gather, guess, gathered)
-            multiply(spread, gathered, trace.source)
-            for i in range(len(past)):
-                past[i] += trace.source[i]
-        _assemble(scheme, lead + equation.decay, past[live], matrix, rhs)
-        floor, ceiling = limits.floor[n % len(limits.floor)][live], limits.ceiling[n % len(limits.ceiling)][live]
-        step = Step(matrix, rhs, floor, ceiling, values[live], trace.stops[live], carry)
-        way = solve_between(step, way, negligible)
-        if len(limits.floor) == 1:
-            _place_edges(step, way, equation, scheme, trace.source[live], trace.offsets[live])
-        for column in range(trace.record.shape[1]):
-            trace.record[n, column] = values[trace.recorded + column]
+    blend(sides, events.anchors, cells, history[0])
+    for p in range(len(starts) - 1):
+        if p:
+            values = history[starts[p] % len(history)]
+            for i in range(len(values)):
+                result.going_on[p, i] = values[i]
+            pass_date(events, p, cells, sides, work[:2], result.kinked, values)
+        if not p or diffusion[p] != diffusion[p - 1] or drift[p] != drift[p - 1]:
+            compact_scheme(scheme.cells, diffusion[p], drift[p], equation.power, scheme.stiffness, scheme.mass)
+        for n in range(starts[p] + 1, starts[p + 1] + 1):
+            values, oldest = history[n % len(history)], max(n + 1 - len(history), starts[p])
+            lead = _look_back(times, oldest, n, history, True, past)
+            if has_jumps:
+                _look_back(times, oldest, n, history, False, guess)
+            for column in range(limits.given.shape[1]):
+                i = column if column <= limits.first else column - limits.first - 1 + limits.last
+                values[i] = guess[i] = limits.given[n, column]
+            if has_jumps:
+                multiply(gather, guess, gathered)
+                multiply(spread, gathered, result.source)
+                for i in range(len(past)):
+                    past[i] += result.source[i]
+            _assemble(scheme, lead + equation.decay[p], past[live], matrix, rhs)
+            floor, ceiling = limits.floor[n % len(limits.floor)][live], limits.ceiling[n % len(limits.ceiling)][live]
+            step = Step(matrix, rhs, floor, ceiling, values[live], result.stops[live], carry)
+            way = solve_between(step, way, negligible)
+            if limits.places_edges:
+                earlier_floor = limits.floor[(n - 1) % len(limits.floor)][live]
+                _place_edges(
+                    step, way, equation, p, n, earlier_floor, scheme, result.source[live], result.offsets[live]
+                )
+            for column in range(len(result.recorded)):
+                result.record[n, column] = values[result.recorded[column]]
 
 
 @bare_kernel
-def _look_back(times: Floats, n: int, history: Floats, for_slope: bool, found: Floats) -> float:
+def _look_back(times: Floats, oldest: int, n: int, history: Floats, for_slope: bool, found: Floats) -> float:
     """Extrapolate V to time n, or else find what makes V_τ = lead·V - found there. Returns lead."""
-    oldest, lead = max(n + 1 - len(history), 0), 0.0
+    lead = 0.0
     for j in range(oldest, n):
         weight, lag = 1.0, times[n] - times[j]
         for k in range(oldest, n):
@@ -150,10 +178,20 @@ def _assemble(scheme: _Scheme, lead: float, known: Floats, matrix: Floats, rhs: 
 
 
 @bare_kernel
-def _place_edges(step: Step, swept: int, equation: Equation, scheme: _Scheme, source: Floats, offsets: Floats) -> None:
+def _place_edges(
+    step: Step,
+    swept: int,
+    equation: Equation,
+    p: int,
+    n: int,
+    earlier_floor: Floats,
+    scheme: _Scheme,
+    source: Floats,
+    offsets: Floats,
+) -> None:
     """Place each edge at which the value pastes smoothly onto an obstacle: not those on a corner of it."""
     cells, corners, stiffness, mass = scheme
-    stops, placed = step.stops, 0
+    stops, diffusion, placed = step.stops, equation.diffusion[p], 0
     for i in range(len(offsets)):
         offsets[i] = np.nan
     for i in range(1, len(stops) - 2):
@@ -165,11 +203,13 @@ def _place_edges(step: Step, swept: int, equation: Equation, scheme: _Scheme, so
             continue
         obstacle = step.floor if side == HOLDER else step.ceiling
         growth = row_times(stiffness, obstacle, edge) + row_times(mass, source, edge)
-        force = side * (equation.decay * row_times(mass, obstacle, edge) - growth)
-        if not _ROUNDING * abs(stiffness[CENTRE, edge] * obstacle[edge]) < force < np.inf:
+        if side == HOLDER:  # an escrow moves the floor
+            growth -= (step.floor[edge] - earlier_floor[edge]) / (equation.times[n] - equation.times[n - 1])
+        force = side * (equation.decay[p] * row_times(mass, obstacle, edge) - growth)
+        if not _FORCE_NOISE * abs(stiffness[CENTRE, edge] * obstacle[edge]) < force < np.inf:
             continue
-        if abs(equation.drift) * cells[i] > _MAX_PASTING_PECLET * equation.diffusion:
+        if abs(equation.drift[p]) * cells[i] > _MAX_PASTING_PECLET * diffusion:
             offsets[edge] = 0.0
             continue
-        last, distance = place_edge(step, cells, edge, way, force, equation.diffusion, swept == -way and not placed)
+        last, distance = place_edge(step, cells, edge, way, force, diffusion, swept == -way and not placed)
         offsets[last], placed = way * distance, i + (way < 0)

@@ -7,6 +7,8 @@ import numpy as np
 from pricer.numerics.jit import inline, kernel
 from pricer.numerics.types import Floats, Ints
 
+NUDGE = 2e-12  # of a spot: steps across a corner, and no further
+
 # A zone is a row (low, high, length, widening) in log-spot. It allows cells of step·(length + widening·distance).
 LOW, HIGH, LENGTH, WIDENING = range(4)
 

@@ -11,7 +11,7 @@ from pricer.numerics.types import Floats, Ints
 WRITER, NOBODY, HOLDER = -1, 0, 1
 _QUICK_SWEEPS = 6
 _MAX_SWEEPS = 60
-_ROUNDING = 2e-14
+_RESIDUAL_NOISE = 2e-14  # of an equation's terms
 
 
 class Step(NamedTuple):
@@ -82,7 +82,7 @@ def _release(step: Step, negligible: float) -> int:
     count = 0
     for i in range(1, len(values) - 1):
         push = row_times(matrix, values, i) - rhs[i]
-        noise = abs(matrix[CENTRE, i]) * (_ROUNDING * abs(values[i]) + negligible) + _ROUNDING * abs(rhs[i])
+        noise = abs(matrix[CENTRE, i]) * (_RESIDUAL_NOISE * abs(values[i]) + negligible) + _RESIDUAL_NOISE * abs(rhs[i])
         fails = ((push > noise) & (stops[i] != HOLDER)) | ((push < -noise) & (stops[i] != WRITER))
         count += fails
         # Where the obstacles meet, a node that one side would release is held by the other.

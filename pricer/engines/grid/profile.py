@@ -1,20 +1,17 @@
 """The value at one date, as a function of the spot."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.interpolation import interpolate
-from pricer.engines.grid.march import Trace
+from pricer.engines.grid.interpolation import interpolate, place_knots
+from pricer.engines.grid.march import Result
 from pricer.engines.grid.obstacle import HOLDER, NOBODY
+from pricer.engines.powers import drift
 from pricer.market import Market
-from pricer.numerics.jit import kernel
 from pricer.numerics.types import Floats, Ints, Mask
 
-_ALMOST = 0.99  # of a cell: a knot moved any nearer to the next one would magnify rounding
 _RIPPLED = np.array([1, 2, 3, 5, 6, 8, 10])  # counted from an edge; the knots that remain close up gradually
 
 
@@ -33,12 +30,12 @@ class Profile:
     power: float
 
     @classmethod
-    def of(cls, claim: Claim, spots: Floats, corners: Mask, trace: Trace, live: slice) -> "Profile":
-        values, stops = trace.values[live].copy(), trace.stops[live]
-        knots, breaks, moved = _knots(spots[live], corners[live], stops, trace.offsets[live])
+    def of(cls, claim: Claim, spots: Floats, corners: Mask, result: Result, live: slice) -> "Profile":
+        values, stops = result.values[live].copy(), result.stops[live]
+        knots, breaks, moved = place_knots(spots[live], corners[live], stops, result.offsets[live])
         for i in moved.tolist():
             values[i] = (claim.payoff if stops[i] == HOLDER else claim.ceiling)(knots[i])
-        return cls(knots, values, breaks, stops, trace.source[live], knots[moved], claim.ruling_power)
+        return cls(knots, values, breaks, stops, result.source[live], knots[moved], claim.ruling_power)
 
     def __call__(self, spots: Floats) -> Floats:
         if self.power != 1:
@@ -61,12 +58,13 @@ class Profile:
         cells = self.cells(spots)
         return np.where(self.stops[cells] == self.stops[cells + 1], self.stops[cells], NOBODY)
 
-    def slopes(self, spots: Floats, market: Market) -> tuple[Floats, Floats, Floats]:
-        """S·delta, S²·gamma, and theta from the pricing equation."""
+    def slopes(self, spots: Floats, market: Market, escrow: float) -> tuple[Floats, Floats, Floats]:
+        """S·delta, S²·gamma, and theta from the pricing equation. An `escrow` grows out of the spot."""
         kept = self._steady_knots()
         value, slope, bend = interpolate(self.knots[kept], self.values[kept], self.breaks[kept], spots)
         diffusion = market.vol**2 / 2
-        theta = (market.rate + market.jump_rate) * value - (cone.drift(market) + diffusion) * slope - diffusion * bend
+        carry = drift(market) + diffusion + market.rate * escrow / spots
+        theta = (market.rate + market.jump_rate) * value - carry * slope - diffusion * bend
         theta -= interpolate(self.knots, self.source, self.breaks, spots)[0]
         return slope, bend, np.where(self.stopped(spots) == NOBODY, theta, 0.0)
 
@@ -83,16 +81,3 @@ class Profile:
             if not self.breaks[edge + way :: way][: 2 * _RIPPLED[-1]].any():
                 kept[edge + way * _RIPPLED] = False
         return kept
-
-
-@kernel
-def _knots(spots: Floats, corners: Mask, stops: Ints, offsets: Floats) -> tuple[Floats, Mask, Ints]:
-    """The knots, their breaks, and the indices of those that have moved."""
-    knots, breaks, moved, count = spots.copy(), np.ones(len(spots), np.bool_), np.empty(len(spots), np.int64), 0
-    for i in range(1, len(spots) - 1):
-        breaks[i] = stops[i] != NOBODY and (corners[i] or stops[i - 1] != stops[i] or stops[i + 1] != stops[i])
-        if not math.isnan(offsets[i]):
-            room = _ALMOST * abs(math.log(spots[i + 1 if offsets[i] > 0 else i - 1] / spots[i]))
-            knots[i] *= math.exp(min(max(offsets[i], -room), room))
-            moved[count], count = i, count + 1
-    return knots, breaks, moved[:count]

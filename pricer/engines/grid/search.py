@@ -8,7 +8,7 @@ import numpy as np
 from pricer.errors import InputError
 from pricer.numerics.types import Floats, Mask
 
-Curve: TypeAlias = Callable[[Floats], Floats]
+Function: TypeAlias = Callable[[Floats], Floats]
 
 _PARTS = 8  # into which an interval is cut, and with as many cells it is sampled
 _FRACTIONS = np.linspace(0, 1, _PARTS + 1)
@@ -20,7 +20,7 @@ _NARROWEST = 1e-13
 _MAX_ROUGH_INTERVALS = 20_000
 
 
-def sign_changes(function: Curve, points: Floats, noise: float, passes: int = 2) -> Floats:
+def sign_changes(function: Function, points: Floats, noise: float, passes: int = 2) -> Floats:
     """The roots of `function` between those of `points` at which it is clear of `noise`, by false position."""
     values = function(points)
     clear = np.abs(values) > noise
@@ -54,7 +54,7 @@ def spans_where(holds: Callable[[Floats], Mask], points: Floats) -> list[tuple[f
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def find_corners(payoff: Curve, low: float, high: float) -> Floats:
+def find_corners(payoff: Function, low: float, high: float) -> Floats:
     """The spots at which a payoff kinks or steps, between two log-spots.
 
     Intervals are cut up for as long as no polynomial fits them. A smooth stretch soon drops out, and a corner does not.

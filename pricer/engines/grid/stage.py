@@ -1,126 +1,172 @@
-"""One stage as the kernels take it: starting values, obstacles, and the values that are given at the mesh's ends."""
+"""Stages: the runs of periods that are solved on one mesh, and the log-spots that each mesh covers."""
 
+import math
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
-import numpy as np
-
-from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
-from pricer.engines.grid.jumps import jump_matrices
-from pricer.engines.grid.layout import NUDGE, Layout
-from pricer.engines.grid.march import Equation, Limits, march
-from pricer.engines.grid.profile import Profile
-from pricer.engines.grid.search import Curve
+from pricer.engines.grid.domain import LARGEST_LOG, LONGEST_LENGTH, RARITY, SpotRange, margins
+from pricer.engines.grid.gain import turning_points
+from pricer.engines.grid.life import Life, Period
+from pricer.engines.powers import mean_drift
+from pricer.errors import ConvergenceError
 from pricer.market import Market
-from pricer.numerics.jit import kernel
-from pricer.numerics.types import Floats, Ints
 
-NO_DIFFUSION = 1e-30
+_FAST_DRIFT = 16.0  # lengths travelled, above which the mesh travels too
+_LEAST_MARGIN = 0.25  # lengths: keeps a spot that cannot stray off the mesh's ends, where values are only a guess
+
+# Periods share a mesh if it would suit each of them about as well as its own.
+_MOST_PERIODS = 128
+_YEARS_RATIO, _VARIANCE_RATIO, _RATE_GAP = 8.0, 2.0, 0.02
+_WIDEST_PERIOD = 0.5  # its deviation. Paths then meet a date before the mesh's end, whose guess knows of no dates
 
 
-class Leg(NamedTuple):
-    """A value to carry through a stage. It is not `stoppable` if it is a knock-in that still waits for its hit."""
+class Stage(NamedTuple):
+    """`periods` that share a mesh, which moves at `velocity` in log-spot. `market` is their average, and `today` the
+    date whose values are wanted.
 
-    claim: Claim
+    At the stage's end the mesh covers `domain`, and has cells of a share of `length` over `core` and around the
+    `busy` log-spots. It is finer still around `edges`, where a free boundary is to be located.
+    """
+
+    periods: list[Period]
     market: Market
-    stage: cone.Stage
-    layout: Layout
-    stoppable: bool
+    length: float
+    domain: tuple[float, float]
+    core: tuple[float, float]
+    velocity: float = 0.0
+    today: float = 0.0
+    busy: tuple[float, ...] = ()
+    edges: tuple[float, ...] = ()
 
-    def solve(
-        self, start: Curve, scale: float, delivered: Floats | None = None, recorded: range = range(0)
-    ) -> tuple[Profile, Floats]:
-        """The value at the stage's beginning, and its history at the `recorded` nodes.
+    @property
+    def start(self) -> float:
+        return self.periods[0].start
 
-        `start` is the value of going on at the stage's end. `delivered` is the history of what a knock-in's hit
-        delivers, at the nodes that are on or past the barrier.
-        """
-        claim, market, stage, layout, _ = self
-        spots, first, last = layout.spots, layout.first, layout.last
-        path = spots * np.exp(-stage.velocity * layout.times)[:, None] if stage.velocity else spots[None]
-        probes, cells = _probe(spots, layout.anchors, first, last)
-        values = _blend(self._clip(start(probes), probes), layout.anchors, first, last, cells)
-        limits = Limits(*self._obstacles(path), layout.corners, first, last, self._given(start, delivered))
-        diffusion, decay = market.vol**2 / 2 + NO_DIFFUSION, market.rate + market.jump_rate
-        equation = Equation(diffusion, cone.drift(market) - stage.velocity, decay, claim.power, scale, layout.order)
-        trace = march(
-            cells, layout.times, values, equation, limits, jump_matrices(layout, market, claim.power), recorded
-        )
-        return Profile.of(claim, path[-1], layout.corners, trace, slice(first, last + 1)), trace.record
+    @property
+    def end(self) -> float:
+        return self.periods[-1].end
 
-    def _clip(self, values: Floats, spots: Floats) -> Floats:
-        return self.claim.clip(values, spots) if self.stoppable else values
+    @property
+    def years(self) -> float:
+        return self.end - self.start
 
-    def _obstacles(self, path: Floats) -> tuple[Floats, Floats]:
-        claim, corners = self.claim, self.layout.corners
-        if not (self.stoppable and claim.american):
-            return np.full(path.shape, -np.inf), np.full(path.shape, np.inf)
-        floor = claim.payoff(path)
-        if claim.is_function:  # at a step the holder takes the higher side
-            steps = path[:, corners]
-            floor[:, corners] = np.maximum(claim.payoff(steps * (1 - NUDGE)), claim.payoff(steps * (1 + NUDGE)))
-        if claim.linear and (not claim.may_be_negative or floor.min() == 0):
-            floor[floor == 0] = -np.inf  # nobody exercises for nothing; left in, this would only catch rounding
-        return floor, claim.ceiling(path)
+    @property
+    def american(self) -> bool:
+        return self.periods[0].american
 
-    def _given(self, start: Curve, delivered: Floats | None) -> Floats:
-        """The values outside the solved nodes, a row for each time."""
-        claim, _, stage, layout, _ = self
-        spots, times, first, last = layout.spots, layout.times, layout.first, layout.last
-        below, above = slice(first + 1), slice(last, None)
-        if not claim.is_watched(stage.begin) or stage.velocity or (claim.knocks_in and self.stoppable):
-            return self._far(start, np.concatenate([spots[below], spots[above]]))
-        near, far = (above, below) if claim.contract.is_up else (below, above)
-        if not claim.is_hit(spots[last if claim.contract.is_up else first]):
-            hit = self._far(start, spots[near])
-        elif delivered is not None:
-            hit = delivered
-        else:
-            rebates, on = claim.rebate(claim.contract.expiry - stage.end + times)[:, None], claim.contract.barrier
-            hit = np.where(
-                spots[near] == on, claim.clip(rebates, np.array(on)), rebates
-            )  # there one may still exercise
-        sides = [self._far(start, spots[far]), hit]
-        return np.concatenate(sides if claim.contract.is_up else sides[::-1], axis=1)
+    @property
+    def watched(self) -> bool:
+        return self.periods[0].watched
 
-    def _far(self, start: Curve, nodes: Floats) -> Floats:
-        """A guess that is exact where the value is a line, or a power of the spot: that grows like its forward."""
-        market, power = self.market, self.claim.ruling_power
-        times, velocity = self.layout.times[:, None], self.stage.velocity
-        spots = nodes * np.exp(-velocity * times) if velocity else nodes
-        forwards = spots * np.exp(cone.growth(market, power) / power * times)
-        waiting = self._clip(start(forwards.ravel()).reshape(forwards.shape), forwards)
-        return self._clip(np.exp(-market.rate * times) * waiting, spots)
+    def within(self, life: Life) -> "Stage":
+        """The same dates and mesh, in a market that has been bumped."""
+        periods = life.between(self.start, self.end)
+        return self._replace(periods=periods, market=life.market_over(periods))
 
 
-@kernel
-def _probe(spots: Floats, anchors: Ints, first: int, last: int) -> tuple[Floats, Floats]:
-    """The spots at which `_blend` needs a curve, and the widths of the cells.
+def runs_of_periods(
+    claim: Claim, life: Life, today: float, until: float, cuts: Iterable[float] = ()
+) -> Iterator[list[Period]]:
+    """The life between two dates, cut at least on the given ones. The first period is alone, as it is read directly."""
+    inner = {cut for cut in (*cuts, *life.changes, *claim.rebate_dates) if today < cut < until}
+    for start, end in pairwise([today, *sorted(inner), until]):
+        run: list[Period] = []
+        for period in life.between(start, end):
+            if run and (run[0].start == today or len(run) == _MOST_PERIODS or not _are_alike(life, run[0], period)):
+                yield run
+                run = []
+            run.append(period)
+        yield run
 
-    They are the nodes, then the anchors again: an anchor is seen from both sides, and an end from inside.
+
+def _are_alike(life: Life, one: Period, other: Period) -> bool:
+    return (
+        1 / _YEARS_RATIO < one.years / other.years < _YEARS_RATIO
+        and max(one.variance, other.variance) <= _VARIANCE_RATIO * min(one.variance, other.variance)
+        and max(abs(one.rate - other.rate), abs(one.div_yield - other.div_yield)) < _RATE_GAP
+        and other.years * (other.variance + life.jump_variance) < _WIDEST_PERIOD**2
+    )
+
+
+def stages_for(claim: Claim, life: Life, spots: SpotRange) -> list[Stage]:
+    """The stages that serve a range of spots, from expiry back to today."""
+    found: list[Stage] = []
+    runs = runs_of_periods(claim, life, 0.0, life.expiry)
+    distance = sum(abs(later - earlier) for earlier, later in pairwise(life.travel(life.dates)))
+    if may_move := distance >= _FAST_DRIFT * spots.length and not life.market.jump_rate:
+        runs = ([period] for run in runs for period in run)
+    # A dividend counts as a lower spot today, by the amount that would have grown to it on the path in question.
+    outer, inner, lowest_core = [spots.low, spots.high], [spots.low, spots.high], spots.low - 3 * LONGEST_LENGTH
+    for run in runs:
+        last, market = run[-1], life.market_over(run)
+        travels = life.travel([run[0].start, *(period.end for period in run)])
+        down, up = (max(margin, _LEAST_MARGIN * spots.length) for margin in margins(claim, life, last.end))
+        window = (outer[0] - down, outer[1] + up)
+        frames = _frames(claim, last, market, spots.length, window, travels[0]) if may_move else []
+        for start, end, velocity in frames or [(run[0].start, last.end, 0.0)]:
+            moves = life.travel([end] if velocity else [start, end]) if frames else travels
+            domain = _bounded(claim, life, spots, window[0] + min(moves), window[1] + max(moves), velocity != 0)
+            core = (inner[0] + min(moves), inner[1] + max(moves))
+            found.append(Stage(life.between(start, end), market, spots.length, domain, core, velocity))
+        if last.share:
+            fall = math.log1p(-last.share) if last.share < 1 else -RARITY
+            outer = [outer[0] + fall if last.share < 1 else -math.inf, outer[1] + fall]
+            inner, lowest_core = [edge + fall for edge in inner], lowest_core + fall
+        if last.cash:
+            due = math.log(last.cash) - travels[-1]
+            outer = [_less(outer[0], due + down), max(_less(outer[1], due - up), min(spots.high - RARITY, outer[1]))]
+            inner = [max(_less(edge, due), lowest_core) for edge in inner]
+    return found[::-1]
+
+
+def _less(log_spot: float, log_cash: float) -> float:
+    return log_spot + math.log(-math.expm1(log_cash - log_spot)) if log_cash < log_spot else -math.inf
+
+
+def _frames(
+    claim: Claim, period: Period, market: Market, length: float, window: tuple[float, float], travelled: float
+) -> list[tuple[float, float, float]]:
+    """Where drift swamps diffusion the mesh follows it, but stands still while a level passes through the window.
+
+    Returns the start, the end and the velocity of each part of the period; nothing if the mesh stands still throughout.
     """
-    probes, cells = np.empty(len(spots) + len(anchors)), np.empty(len(spots) - 1)
-    for i in range(len(spots)):
-        probes[i] = spots[i]
-    for i in range(len(cells)):
-        cells[i] = np.log(spots[i + 1] / spots[i])
-    for k, i in enumerate(anchors):
-        probes[i], probes[len(spots) + k] = spots[i] * (1 + NUDGE), spots[i] * (1 - NUDGE)
-    probes[first], probes[last] = spots[first] * (1 + NUDGE / 2), spots[last] * (1 - NUDGE / 2)
-    return probes, cells
+    trend, low, high = mean_drift(market), window[0] + travelled, window[1] + travelled
+    if period.variance >= abs(trend) or high - low > RARITY / 2:
+        return []
+    levels = claim.barriers if period.watched else ()
+    if period.american:  # stopping begins at a kink, or about where the gain from waiting changes sign
+        claim, moves = claim.holding(period.escrow), sorted((0.0, trend * period.years))
+        levels += claim.kinks + turning_points(claim, market, low + moves[0], high + moves[1])
+    passages = sorted(
+        sorted(period.start + (math.log(level) - edge) / trend for edge in (low, high)) for level in levels
+    )
+    found, date, end, shortest = [], period.start, period.end, length / abs(trend)
+    for enters, leaves in passages:
+        if min(leaves, end) <= date or enters >= end:
+            continue
+        if enters > date + shortest:
+            found.append((date, enters, trend))
+            date = enters
+        leaves = leaves if leaves < end - shortest else end
+        if leaves > date + shortest or leaves == end:
+            found.append((date, leaves, 0.0))
+            date = leaves
+    return [*found, (date, end, trend)] if date < end else found
 
 
-@kernel
-def _blend(probed: Floats, anchors: Ints, first: int, last: int, cells: Floats) -> Floats:
-    """Node values that stand for a curve to high order, although it has corners on the anchors.
-
-    A step takes the mean over the node's share of both cells, and a kink the Euler-Maclaurin term for its change of
-    slope.
-    """
-    values = probed[: len(cells) + 1]
-    for k, i in enumerate(anchors):
-        if first < i < last:
-            below, above, down, up = probed[len(values) + k], values[i], cells[i - 1], cells[i]
-            bend = (values[i + 1] - above) * down - (below - values[i - 1]) * up
-            values[i] = (below * down + above * up + bend / 6) / (down + up)
-    return values
+def _bounded(claim: Claim, life: Life, spots: SpotRange, low: float, high: float, moves: bool) -> tuple[float, float]:
+    """Cut a domain off where the spot is so far from every level that the chance of a return is too small to count."""
+    marks = claim.landmarks + [math.log(cash) for cash in life.cash_amounts]
+    far, limit = (RARITY + life.inflation) * (1 if claim.is_linear else 2), LARGEST_LOG / abs(claim.power)
+    if not moves:
+        # The value beyond the cut is guessed from the payoff's growth, which a user's function may hide.
+        if claim.powers[0] == 0 or not claim.is_function or low == -math.inf:
+            low = max(low, min(spots.low, *marks) - far)
+        if claim.powers[1] == 1 or not claim.is_function:
+            high = min(high, max(spots.high, *marks) + far)
+        low, high = min(low, high - spots.length), max(high, low + spots.length)
+    if max(-low, high) > limit:
+        raise ConvergenceError("the spot can move beyond the range of floating point within this life")
+    return low, high

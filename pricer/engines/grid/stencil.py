@@ -7,9 +7,7 @@ parabola. With no drift and even cells this is Numerov's scheme, and with no dif
 
 import math
 
-import numpy as np
-
-from pricer.numerics.jit import inline, kernel
+from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.types import Floats
 
 # Rows of a tridiagonal matrix: the weights of the node below, the node itself and the node above.
@@ -33,10 +31,11 @@ def _half_hat(diffusion: float, drift: float, width: float) -> tuple[float, floa
     return flux, width * first, width**2 * second / 2, width**3 * third / 3
 
 
-@kernel
-def compact_scheme(cells: Floats, diffusion: float, drift: float, power: float) -> tuple[Floats, Floats]:
-    """Tridiagonal matrices such that stiffness·V = mass·f. They are exact for V = 1 and V = S^power."""
-    stiffness, mass = np.zeros((3, len(cells) + 1)), np.zeros((3, len(cells) + 1))
+@bare_kernel
+def compact_scheme(
+    cells: Floats, diffusion: float, drift: float, power: float, stiffness: Floats, mass: Floats
+) -> None:
+    """Fill in tridiagonal matrices such that stiffness·V = mass·f. They are exact for V = 1 and V = S^power."""
     for i in range(1, len(cells)):
         down, up = cells[i - 1], cells[i]
         flux_down, area_down, first_down, second_down = _half_hat(diffusion, -drift, down)
@@ -58,7 +57,6 @@ def compact_scheme(cells: Floats, diffusion: float, drift: float, power: float) 
 
         stiffness[BELOW, i], stiffness[CENTRE, i], stiffness[ABOVE, i] = flux_down, -flux_down - flux_up, flux_up
         mass[BELOW, i], mass[CENTRE, i], mass[ABOVE, i] = mass_down, 1 - mass_down - mass_up, mass_up
-    return stiffness, mass
 
 
 @inline

@@ -5,13 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from pricer.engines.grid import cone
 from pricer.engines.grid.claim import Claim
+from pricer.engines.grid.domain import LARGEST_LOG
+from pricer.engines.grid.stage import Stage
+from pricer.engines.powers import drift, growth, mean_drift
 from pricer.errors import ConvergenceError
 from pricer.market import Market
 from pricer.numerics.types import Floats
 
-STEPS = 40
+_STEPS = 40
 _FEWEST_STEPS = 8
 _STEPS_PER_LENGTH = 14.0  # that the drift carries a front
 _LONGEST_TRAVEL = 40.0  # lengths, after which a front has left the mesh
@@ -30,41 +32,46 @@ _RAMPED = 10  # steps that a ramp replaces; the next grows by the same fifth as 
 _RAMP = 1.2 ** np.arange(-70.0, 0.0)
 
 
-def time_steps(claim: Claim, market: Market, stage: cone.Stage, length: float) -> tuple[float, int]:
-    """How many steps a stage needs, and their order."""
-    years, drift = stage.end - stage.begin, abs(cone.drift(market) - stage.velocity)
-    travel = drift * years
+def time_steps(claim: Claim, stage: Stage) -> tuple[Floats, int]:
+    """How many steps each period needs, from the last to the first, and their order."""
+    market, years, speed = stage.market, stage.years, abs(drift(stage.market) - stage.velocity)
+    travel = speed * years
     if market.jump_rate:  # each jump takes a share of a front away, and offsets the drift
-        travel = max(travel * math.exp(-market.jump_rate * years / 4), abs(cone.mean_drift(market)) * years)
-    lengths = min(travel / length, _LONGEST_TRAVEL)
+        travel = max(travel * math.exp(-market.jump_rate * years / 4), abs(mean_drift(market)) * years)
+    lengths = min(travel / stage.length, _LONGEST_TRAVEL)
+    needed = math.hypot(_STEPS_PER_LENGTH * lengths, _STEPS_PER_EFOLD * _efolds(claim, market, years))
+    spans, ends = np.array([(period.years, period.end) for period in stage.periods[::-1]]).T
     # Errors made long before today have been smoothed away by then.
-    steps = max(STEPS * (years / stage.end) ** (1 / 3), _FEWEST_STEPS)
-    steps = math.hypot(steps, _STEPS_PER_LENGTH * lengths, _STEPS_PER_EFOLD * _efolds(claim, market, years))
-    damped = years * drift**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else math.inf
+    after_events = np.maximum(_STEPS * (spans / (ends - stage.today)) ** (1 / 3), _FEWEST_STEPS)
+    shares = spans / years
+    steps = np.hypot(after_events, shares * needed)
+    damped = years * speed**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else math.inf
     if not market.jump_rate:
-        most = max(steps, _THIRD_ORDER_STEPS_PER_LENGTH * lengths)
-        return (max(steps, damped), 4) if damped <= most else (most, 3)
+        most = np.maximum(steps, shares * _THIRD_ORDER_STEPS_PER_LENGTH * lengths)
+        return (np.maximum(steps, shares * damped), 4) if damped <= most.sum() else (most, 3)
     # Jumps carry a wave back to where it grew, so here only diffusion will do.
-    steps = max(steps, _STEPS_PER_JUMP * market.jump_rate * years)
-    return (max(steps, damped), 4) if damped <= max(steps, _MOST_DAMPED_STEPS) else (_SECOND_ORDER_STEPS * steps, 2)
+    steps = np.maximum(steps, _STEPS_PER_JUMP * market.jump_rate * spans)
+    if damped <= max(steps.sum(), _MOST_DAMPED_STEPS):
+        return np.maximum(steps, shares * damped), 4
+    return _SECOND_ORDER_STEPS * steps, 2
 
 
 def _efolds(claim: Claim, market: Market, years: float) -> float:
     """By how much the value's parts decay or grow. Errors in what grows add up, so it counts for more."""
     rates = [market.rate, market.div_yield]
-    if not claim.linear:
-        rates += [market.rate - cone.growth(market, power) for power in (*claim.powers, claim.ruling_power)]
-    growth = -min(*rates, 0.0) * years
-    if growth > cone.LARGEST_LOG:
+    if not claim.is_linear:
+        rates += [-growth(market, power) for power in (*claim.powers, claim.ruling_power)]
+    rise = -min(*rates, 0.0) * years
+    if rise > LARGEST_LOG:
         raise ConvergenceError("the value grows beyond the range of floating point within this life")
-    return max(min(max(rates) * years, _LONGEST_DECAY), growth**1.25)
+    return max(min(max(rates) * years, _LONGEST_DECAY), rise**1.25)
 
 
 @lru_cache(256)
 def graded(count: int, ramps: bool) -> Floats:
     """Times from 0 to 1. Steps start small, as the value has corners there and a free boundary moves like √τ.
 
-    With `ramps` the first few are replaced by a geometric series, which follows a cliff from a far smaller scale.
+    With `ramps` the first few are replaced by a geometric series, which follows a step from a far smaller scale.
     """
     share = np.linspace(0, 1, max(count, ramps * 2 * _RAMPED) + 1)
     times = 2 * share**2 / (1 + share)

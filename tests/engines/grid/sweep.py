@@ -9,7 +9,8 @@ import numpy as np
 
 import pricer as pr
 from pricer.engines import collocation, european
-from pricer.engines.grid.refinement import in_desk_range
+from pricer.engines.grid import refinement
+from pricer.engines.grid.life import Life
 from pricer.intake.admit import admit
 from pricer.results import GREEKS, PRICE, Request
 from tests.engines.grid import cases
@@ -71,6 +72,10 @@ def mirror(contract, market):
     return replace(contract, **terms), pr.Market(
         strike**2 / market.spot, market.div_yield, market.vol, market.rate, (), *jumps
     )
+
+
+def in_desk_range(contract, market):
+    return refinement.in_desk_range(Life(contract, market))
 
 
 def _pays_rebate(barrier):
