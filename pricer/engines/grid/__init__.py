@@ -1,10 +1,8 @@
 """The grid engine: finite differences in log-spot, for every contract with an expiry. See docs/grid.md."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from pricer.contracts import BarrierOption, Cancellable, Contract, Vanilla
+from pricer.contracts import BarrierOption, Contract
 from pricer.engines.grid.boundaries import TOLERANCE, regions_by_time
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.valuation import value_rows
@@ -44,10 +42,3 @@ def is_convex(contract: Contract, market: Market) -> bool:
         return False
     may_take_all = market.dividend_model == "spot" and any(dividend.cash for dividend in market.dividends)
     return not may_take_all or min(claim.pieces[0].terms.values(), default=0.0) >= 0 == claim.powers[0]
-
-
-def european_price(contract: Contract, market: Market, request: Request) -> Floats:
-    if isinstance(contract, Cancellable):
-        contract = Vanilla(contract.option_type, contract.strike, contract.expiry)
-    held = replace(contract, exercise="european", exercise_start=0.0)  # type: ignore[type-var]
-    return value(held, market, request._replace(outputs=("price",))).price

@@ -1,6 +1,7 @@
 """Random contracts and markets, and calls that go straight to the grid."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -30,7 +31,13 @@ def solve(contract, market, *outputs, high=False):
 
 
 def european(contract, market, high=False):
-    return grid.european_price(*checked(contract, market), Request(high))
+    return solve(held_to_expiry(contract), market, high=high).price
+
+
+def held_to_expiry(contract):
+    if isinstance(contract, pr.Cancellable):
+        contract = pr.Vanilla(contract.option_type, contract.strike, contract.expiry)
+    return replace(contract, exercise="european", exercise_start=0.0)
 
 
 def edges(contract, market, times):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 import pricer as pr
-from pricer.engines import collocation, european
+from pricer.engines import collocation, european, limits
 from pricer.engines.grid import refinement
 from pricer.engines.grid.life import Life
 from pricer.intake.admit import admit
@@ -45,7 +45,8 @@ def breaches(contract, market):
         found["symmetry"] = np.nan_to_num(price - cases.solve(*mirrored).price * market.spot / contract.strike)
         found["symmetry"] /= 1 + market.spot / contract.strike
     shares = {name: cases.relative(misses, contract, price) for name, misses in found.items()}
-    if (formula := european.price(contract, market)) is not None:
+    formula = european.value(limits.as_european(admit(contract, market).batches[0][1]), Request())[0][PRICE]
+    if not np.isnan(formula).any():
         shares["formula"] = cases.relative(held - formula, contract, formula)
     return {name: share / (1e-6 if in_desk_range(contract, market) else 1e-5) for name, share in shares.items()}
 
