@@ -28,6 +28,7 @@ class Contract:
     NUMBERS: ClassVar[tuple[str, ...]] = ()  # the terms that broadcast, found from the annotations
     WORDS: ClassVar[tuple[str, ...]] = ()
     BOUNDARIES: ClassVar[tuple[str, ...]] = ("boundary",)
+    __dataclass_fields__: ClassVar[dict[str, Any]]  # each of them is a dataclass
     expiry: Time
     exercise: Dates = "american"
     exercise_start: Time = 0.0

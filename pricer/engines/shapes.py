@@ -1,10 +1,10 @@
 """A payoff's slopes and its growth at the far ends, whether it is a sum of powers or a user's function."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from pricer.contracts import Contract
 from pricer.engines import limits
 from pricer.engines.powers import total
 from pricer.numerics.piecewise import Piece, Terms
@@ -25,14 +25,14 @@ def with_slopes(pieces: list[Piece], spot: Floats) -> Floats:
     return result
 
 
-def exercise_value(contract: Any, spot: Floats) -> Floats:
+def exercise_value(contract: Contract, spot: Floats) -> Floats:
     """What exercise pays at each spot, with its first two derivatives."""
     if (pieces := contract.pieces) is None:
         return np.array(limits.payoff_and_slopes(contract.intrinsic, spot))
     return np.vstack([contract.intrinsic(spot), with_slopes(pieces, spot)[1:]])
 
 
-def outline(contract: Any) -> list[Piece]:
+def outline(contract: Contract) -> list[Piece]:
     """Pieces that are right at very small and very large spots: for a function, the power that it follows there."""
     return contract.pieces or [
         Piece(0.0, 1.0, _power_law(contract, 1 / FAR_SPOT)),
@@ -40,7 +40,7 @@ def outline(contract: Any) -> list[Piece]:
     ]
 
 
-def _power_law(contract: Any, spot: float) -> Terms:
+def _power_law(contract: Contract, spot: float) -> Terms:
     far, nearer = contract.intrinsic(np.array([spot, spot**0.98])).tolist()
     if not far or not nearer:
         return {}

@@ -54,6 +54,7 @@ def barrier_conflicts(terms: Mapping[str, Any], shared: Mapping[str, Any]) -> Co
     else:
         yield side != "double", "barrier_type", "must be double-out or double-in for a double barrier"
         yield terms["lower"] >= terms["upper"], "lower", "must be below upper"
+        yield expiry == math.inf, "expiry", "must be finite for a double barrier"
     yield terms["window_start"] > expiry, "window_start", "must not be later than expiry"
     yield terms["window_end"] < terms["window_start"], "window_end", "must not be earlier than window_start"
     perpetual = expiry == math.inf

@@ -14,7 +14,6 @@ import math
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -32,7 +31,7 @@ _FURTHEST, _DEEPEST = 10.0, 100.0  # in deviations, and in ln S: a policy beyond
 _POLICY_TOLERANCE = 1e-5  # the value is flat at its best policy, so this leaves about 1e-10 of the strike
 
 
-def _equivalent_payoff(contract: Any, market: Market, end: float, growth: float) -> list[tuple[float, ...]]:
+def _equivalent_payoff(contract: Barrier, market: Market, end: float, growth: float) -> list[tuple[float, ...]]:
     """G as terms (amount, power, low, high): amount·exp(power·y) for y = x_T - end in (low, high).
 
     Above the policy's last level G is the put. Below, it is the put's image, which cancels it on the policy, and two
@@ -50,7 +49,7 @@ def _equivalent_payoff(contract: Any, market: Market, end: float, growth: float)
     return terms
 
 
-def _knocked_in(contract: Any, market: Market, origin: float, terms: list[tuple[float, ...]]) -> float:
+def _knocked_in(contract: Barrier, market: Market, origin: float, terms: list[tuple[float, ...]]) -> float:
     """Terms (amount, power, low, high) in y = ln S - origin, paid at expiry if the barrier has been met."""
     amount, power, low, high = np.transpose(terms)
     variance, life, wait = market.vol**2, contract.expiry, contract.window_start
@@ -78,7 +77,7 @@ def _knocked_in(contract: Any, market: Market, origin: float, terms: list[tuple[
     return float((amount * (near - far)).sum())
 
 
-def policy_value(contract: Any, market: Market, last_level: float, growth: float) -> float:
+def policy_value(contract: Barrier, market: Market, last_level: float, growth: float) -> float:
     """The put at one spot, without its rebate, if it is exercised at last_level·exp(-growth·time left).
 
     The last level must not exceed the strike or the barrier, and the growth must not be negative.
@@ -87,7 +86,7 @@ def policy_value(contract: Any, market: Market, last_level: float, growth: float
     return _knocked_in(contract, market, end, _equivalent_payoff(contract, market, end, growth))
 
 
-def _best_value(contract: Any, market: Market, exponential: bool) -> float:
+def _best_value(contract: Barrier, market: Market, exponential: bool) -> float:
     strike, life = contract.strike, contract.expiry
     never = _knocked_in(contract, market, math.log(strike), [(strike, 0, -math.inf, 0), (-strike, 1, -math.inf, 0)])
     if not market.rate:
@@ -107,7 +106,7 @@ def _best_value(contract: Any, market: Market, exponential: bool) -> float:
     return max(never, -strike * minimize(loss, start, method="Nelder-Mead", options=options).fun)
 
 
-def _value(contract: Any, market: Market, exponential: bool) -> Valuation:
+def _value(contract: Barrier, market: Market, exponential: bool) -> Valuation:
     def at(spot: float) -> float:
         one = replace(market, spot=spot)
         cash_if_met = _knocked_in(contract, one, 0.0, [(1.0, 0.0, -math.inf, math.inf)])
@@ -117,7 +116,7 @@ def _value(contract: Any, market: Market, exponential: bool) -> Valuation:
     return Valuation(np.array([at(spot) for spot in market.spot]))
 
 
-def _terms(method: str, contract: Any, market: Market) -> None:
+def _terms(method: str, contract: Barrier, market: Market) -> None:
     require(contract.option_type == "put", "option_type", "put", method)
     require(contract.barrier_type == "up-in", "barrier_type", "up-in", method)
     require(market.rate >= 0, "rate", "0 or more", method)

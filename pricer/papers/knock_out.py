@@ -7,12 +7,12 @@ boundary and the option is alive. A claim here is a pair of arrays: its value, a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from pricer.contracts import Barrier
+from pricer.contracts import Barrier, CallOrPut
 from pricer.market import Market
 from pricer.numerics.types import Floats, Number
 from pricer.papers.scope import boundary_at_expiry, require, require_one_boundary
@@ -21,7 +21,7 @@ from pricer.results import Valuation
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def require_live_side(method: str, contract: Any, market: Market) -> None:
+def require_live_side(method: str, contract: CallOrPut, market: Market) -> None:
     """A plain option, or a knock-out whose barrier is out of the money and watched from now."""
     require_one_boundary(method, contract.sign, market)
     if isinstance(contract, Barrier):
@@ -44,7 +44,7 @@ class UpOutPut:
     last_level: float
 
     @classmethod
-    def of(cls, contract: Any, market: Market) -> Self:
+    def of(cls, contract: CallOrPut, market: Market) -> Self:
         log_barrier = math.log(getattr(contract, "barrier", math.inf))
         last_level = boundary_at_expiry(-1, contract.strike, market)
         return cls(contract.strike, log_barrier, contract.expiry, market.rate, market.div_yield, market.vol, last_level)

@@ -7,11 +7,10 @@ at equal steps of time left, each from value matching, with the boundary joined 
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Vanilla
+from pricer.contracts import Barrier, CallOrPut, Vanilla
 from pricer.intake.methods import Setting
 from pricer.market import Market
 from pricer.numerics.piecewise import RebateCurve
@@ -41,7 +40,7 @@ def _panels(edges: Floats, points: int) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class _Decomposition:
-    contract: Any
+    contract: CallOrPut
     put: UpOutPut
     points: int
 
@@ -100,14 +99,14 @@ def _march(parts: _Decomposition, steps: int) -> tuple[Floats, Floats]:
     return times, levels
 
 
-def _value(contract: Any, market: Market, steps: int, points: int) -> Valuation:
+def _value(contract: CallOrPut, market: Market, steps: int, points: int) -> Valuation:
     parts = _Decomposition(contract, UpOutPut.of(contract, market), points)
     times, levels = _march(parts, steps)
     held = np.transpose([parts.held(x, times, levels, times) for x in np.log(market.spot)])
     return parts.put.valuation(market.spot, held, levels[-1])
 
 
-def _boundary(contract: Any, market: Market, times: Floats, steps: int, points: int) -> Boundaries:
+def _boundary(contract: CallOrPut, market: Market, times: Floats, steps: int, points: int) -> Boundaries:
     parts = _Decomposition(contract, UpOutPut.of(contract, market), points)
     return {"boundary": np.interp(times, *_march(parts, steps))}
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Scope:
     ) -> dict[str, Method]:
         """An entry of `METHODS`, whose `value` and `boundary` see only what is covered."""
 
-        def guarded_value(contract: Any, market: Market, **settings: float) -> Valuation:
+        def guarded_value(contract: Contract, market: Market, **settings: float) -> Valuation:
             self._check(name, contract, market)
             # A spot of zero stays there, so its value is known; and it has no logarithm for a method to work in.
             if not market.spot.any() and (known := deterministic.value(contract, market, Request())):
@@ -76,7 +76,7 @@ class Scope:
                 return value(contract, replace(market, spot=spot), **settings)
             return unmirror(value(*mirror(contract, replace(market, spot=spot)), **settings), contract.strike, spot)
 
-        def guarded_boundary(contract: Any, market: Market, times: Floats, **settings: float) -> Boundaries:
+        def guarded_boundary(contract: Contract, market: Market, times: Floats, **settings: float) -> Boundaries:
             assert boundary is not None
             self._check(name, contract, market)
             contract = replace(contract, expiry=contract.expiry or _LEAST_EXPIRY)
@@ -90,10 +90,10 @@ class Scope:
             name: Method(summary, guarded_value, settings, guarded_boundary if boundary else None, self.only_knock_ins)
         }
 
-    def _mirrors(self, contract: Contract) -> bool:
+    def _mirrors(self, contract: Contract) -> TypeGuard[CallOrPut]:
         return isinstance(contract, CallOrPut) and self.solves not in (None, contract.option_type)
 
-    def _check(self, name: str, contract: Any, market: Market) -> None:
+    def _check(self, name: str, contract: Contract, market: Market) -> None:
         kinds = " or ".join(f"a {kind.__name__}" for kind in self.contracts)
         if not isinstance(contract, self.contracts):
             raise KindError("method", f"{name} prices {kinds}, not a {type(contract).__name__} contract")

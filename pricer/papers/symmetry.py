@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
-from pricer.contracts import Barrier
+from pricer.contracts import Barrier, CallOrPut
 from pricer.market import Market
 from pricer.numerics.piecewise import RebateCurve
 from pricer.numerics.types import Floats
 from pricer.results import Valuation
 
 
-def mirror(contract: Any, market: Market) -> tuple[Any, Market]:
+def mirror(contract: CallOrPut, market: Market) -> tuple[CallOrPut, Market]:
     """The put for a call, or the call for a put, plain or knock-out."""
     strike = contract.strike
     twin = replace(contract, option_type="put" if contract.sign > 0 else "call")

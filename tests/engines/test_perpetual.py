@@ -280,3 +280,13 @@ def test_jump_perpetuals_that_are_never_exercised(option_type, rate, div_yield, 
 def test_what_is_not_supported_is_refused_by_name(contract, market, argument):
     with pytest.raises(pr.InputError, match=f"^{argument} "):
         pr.price(contract, market)
+
+
+@pytest.mark.parametrize(
+    ("table", "spot", "root"), [([(100, 1), (100, 0)], 120, -2.5), ([(200, 1), (100, 1), (100, 0), (0, 0)], 80, 1.0)]
+)
+def test_a_step_in_a_table_is_worth_the_discount_from_reaching_it(table, spot, root):
+    # The roots of σ²β(β - 1)/2 + rβ - r.
+    assert pr.price(pr.Payoff(table, np.inf), pr.Market(spot, 0.05, 0.2)) == pytest.approx(
+        (spot / 100) ** root, abs=1e-9
+    )

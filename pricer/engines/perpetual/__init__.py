@@ -1,14 +1,13 @@
 """Contracts with no expiry. A perpetual's value is the limit of ever longer expiries, and may be infinite.
 
-Read in this order: `string`, `game`, `search`. Jumps have their own module, `merton`.
+Read in this order: `majorant`, `game`, `search`. Jumps have their own module, `merton`.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Payoff, Vanilla
+from pricer.contracts import Barrier, Contract, Payoff, Vanilla
 from pricer.engines.perpetual import european, merton
 from pricer.engines.perpetual.game import Game, Solution
 from pricer.engines.perpetual.search import solve_function, solve_pieces
@@ -22,29 +21,31 @@ _ERROR = 1e-12  # of the scale: what ties between stopping and waiting can leave
 _FUNCTION_BLUR = 1e-5  # in ln S: where a function is met smoothly, rounding leaves gaps this wide between stops
 
 
-def value(contract: Any, market: Market, request: Request) -> Valuation | None:
+def value(contract: Contract, market: Market, request: Request) -> Valuation | None:
     if contract.expiry < math.inf:
         return None
     _refuse_unsupported(contract, market)
     with np.errstate(all="ignore"):
         if contract.exercise == "european":  # the European part, which no user can ask for as a contract
             return Valuation(european.price(contract, market))
-        if market.jump_rate:
+        if market.jump_rate and isinstance(contract, Vanilla):
             return merton.value(contract, market)
-        knocks_in = isinstance(contract, Barrier) and not contract.knocks_out
-        price, delta, gamma = _knock_in(contract, market) if knocks_in else _solve(contract, market).value(market.spot)
+        if isinstance(contract, Barrier) and not contract.knocks_out:
+            price, delta, gamma = _knock_in(contract, market)
+        else:
+            price, delta, gamma = _solve(contract, market).value(market.spot)
     finite = np.where(np.isinf(price), np.nan, 1.0)  # an infinite price has no Greeks
     error = _ERROR * np.maximum(np.abs(price), contract.scale)
     return Valuation(price, delta * finite, gamma * finite, error=error * finite)
 
 
-def boundary(contract: Any, market: Market, times: Floats, request: Request) -> Boundaries | None:
+def boundary(contract: Contract, market: Market, times: Floats, request: Request) -> Boundaries | None:
     if contract.expiry < math.inf:
         return None
     _refuse_unsupported(contract, market)
     low, high = live_range(contract)
     with np.errstate(all="ignore"):
-        if market.jump_rate:
+        if market.jump_rate and isinstance(contract, Vanilla):
             regions = merton.regions(contract, market)
         elif low < high:
             regions = _solve(contract, market).regions(0.0 if contract.pieces else _FUNCTION_BLUR)
@@ -53,14 +54,14 @@ def boundary(contract: Any, market: Market, times: Floats, request: Request) -> 
     return name_edges(contract, market, [regions] * len(times))
 
 
-def _refuse_unsupported(contract: Any, market: Market) -> None:
+def _refuse_unsupported(contract: Contract, market: Market) -> None:
     if market.jump_rate and not isinstance(contract, Vanilla):
         raise InputError("jump_rate", "must be 0 for a perpetual other than a plain call or put")
     if isinstance(contract, Barrier) and contract.window_start:
         raise InputError("window_start", "must be 0 for a perpetual")
 
 
-def _solve(contract: Any, market: Market) -> Solution:
+def _solve(contract: Contract, market: Market) -> Solution:
     game, pieces = Game(contract, market), contract.pieces
     solution = solve_function(game) if pieces is None else solve_pieces(game, pieces)
     if game.powers.frequency and isinstance(contract, Payoff) and contract.intrinsic(solution.spots).min() < 0:

@@ -1,12 +1,11 @@
-"""A perpetual as a taut string over a chosen set of spots."""
+"""A perpetual's value when stopping is allowed only at a chosen set of spots."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import Barrier, Cancellable
-from pricer.engines.perpetual.string import TIE, Powers, pull_taut, read
+from pricer.contracts import Barrier, Cancellable, Contract
+from pricer.engines.perpetual.majorant import TIE, Powers, chords, find_stops
 from pricer.engines.powers import growth, mean_drift, stationary_powers
 from pricer.engines.regions import Regions, Spans, live_range
 from pricer.engines.shapes import exercise_value, outline, with_slopes
@@ -18,7 +17,7 @@ from pricer.numerics.types import Floats, Ints, Mask
 class Game:
     """The terms that do not depend on the nodes: the stationary powers, the live range, and what its ends pay."""
 
-    def __init__(self, contract: Any, market: Market) -> None:
+    def __init__(self, contract: Contract, market: Market) -> None:
         self.contract, self.market = contract, market
         lower, upper = stationary_powers(market)
         self.powers = Powers(float(lower.real), float(upper.real), float(upper.imag))
@@ -35,8 +34,8 @@ class Game:
 
     def _end(self, spot: float, terms: Terms, side: int) -> float:
         """What a barrier pays, or else the limit of payoff/S^β: all that is left of an expiry that recedes."""
-        if 0 < spot < math.inf:
-            return float(max(self.contract.rebate, self.contract.intrinsic(spot)))
+        if isinstance(self.contract, Barrier) and 0 < spot < math.inf:
+            return float(max(self.contract.rebate, self.contract.intrinsic(np.array(spot))))
         if not terms:
             return 0.0
         power = max(terms, key=lambda power: side * power)
@@ -57,7 +56,7 @@ class Solution:
         if game.powers.frequency and floor.max() > 0 and np.isinf(ceiling).all():
             floor[0 if game.low == 0 else -1] = np.inf  # with complex powers, any gain grows without bound by waiting
         amounts, stops = np.empty(len(nodes)), np.empty(len(nodes), dtype=np.int64)
-        stops = stops[: pull_taut(game.powers, np.log(nodes), floor, ceiling, amounts, stops)]
+        stops = stops[: find_stops(game.powers, np.log(nodes), floor, ceiling, amounts, stops)]
         self.stops, self.amounts, self.x = nodes[stops], amounts[stops], np.log(nodes[stops])
 
     def gaps(self, spots: Floats) -> Ints:
@@ -65,7 +64,7 @@ class Solution:
 
     def waiting(self, spots: Floats) -> Floats:
         """The value of waiting for the nearest stop on either side, with two derivatives in ln S."""
-        return read(self.game.powers, self.x, self.amounts, self.gaps(spots), np.log(spots))
+        return chords(self.game.powers, self.x, self.amounts, self.gaps(spots), np.log(spots))
 
     def owners(self) -> tuple[Mask, Mask]:
         """The gaps between stops over which the holder stops throughout, and those over which the writer does."""

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from pricer.contracts import Cancellable
 from pricer.engines.perpetual.game import Game, Solution
-from pricer.engines.perpetual.string import TIE, Powers, chord
+from pricer.engines.perpetual.majorant import TIE, Powers, chord
 from pricer.engines.powers import sign_changes, total, waiting_gain
 from pricer.engines.shapes import FAR_SPOT
 from pricer.errors import ConvergenceError
@@ -22,6 +22,7 @@ _MAX_ROUNDS = 60  # convergence is quadratic, and seldom takes ten
 _NO_MISFIT = 10 * TIE
 _JITTER = 1e-8  # in ln S: how far rounding can keep moving a boundary, where a payoff's terms nearly cancel
 _SAME = 1e-12  # in ln S: what is left of a level after a trip through its logarithm
+_STEP = 1e-10  # of the scale: two lines that meet in a kink differ there by less
 # Distances in ln S, as multiples of the length over which the steeper power grows e-fold.
 _SETTLED = 1e-9  # a boundary that moves less leaves an error of that size in delta, and of its square in price
 _BESIDE = 1e-6  # a wait any shorter than this is worth under 1e-12
@@ -54,6 +55,13 @@ def solve_pieces(game: Game, pieces: list[Piece]) -> Solution:
         arcs += _arcs(game, game.contract.cancellation_pieces, 1.0, low, high)
     inside = min(max(1.0, 2 * low), high / 2)  # some stop must be allowed where rounding cannot hide its worth
     levels = [low, high, inside, *(piece.low for piece in pieces)]
+    # A step down pays more just below its spot than on it.
+    steps = [
+        b.low
+        for a, b in pairwise(pieces)
+        if total(a.terms, b.low) - total(b.terms, b.low) > _STEP * game.contract.scale
+    ]
+    levels += [spot * (1 - _SAME / 10) for spot in steps]
     fixed = np.unique([level for level in levels if low <= level <= high])
     fixed = np.union1d(fixed, _apart(np.exp([edge for arc in arcs for edge in arc[:2]]), fixed, _SAME))
     for attempt in range(_MAX_ROUNDS):

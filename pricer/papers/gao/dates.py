@@ -6,10 +6,10 @@ prices: the sum leaves out today and expiry, and runs of 1, 2, 4 and 8 steps are
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
+from pricer.contracts import CallOrPut
 from pricer.intake.methods import Setting
 from pricer.market import Market
 from pricer.numerics.types import Floats
@@ -45,7 +45,7 @@ def _march(put: UpOutPut, steps: int) -> Floats:
     return levels
 
 
-def _value(contract: Any, market: Market, pieces: int) -> Valuation:
+def _value(contract: CallOrPut, market: Market, pieces: int) -> Valuation:
     put, x = UpOutPut.of(contract, market), np.log(market.spot)
     if not put.last_level:
         return put.valuation(market.spot, put.european(x, put.expiry))

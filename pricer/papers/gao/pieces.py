@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable
 from functools import lru_cache, partial
-from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from pricer.contracts import Barrier, Vanilla
+from pricer.contracts import Barrier, CallOrPut, Vanilla
 from pricer.errors import ConvergenceError
 from pricer.intake.methods import Method, Setting
 from pricer.market import Market
@@ -107,7 +106,7 @@ def _fit(put: UpOutPut, pieces: int, sloped: bool) -> tuple[Floats, Floats]:
     return starts[:-1], slopes
 
 
-def _value(contract: Any, market: Market, pieces: int, sloped: bool) -> Valuation:
+def _value(contract: CallOrPut, market: Market, pieces: int, sloped: bool) -> Valuation:
     put, x = UpOutPut.of(contract, market), np.log(market.spot)
     if not put.last_level:
         return put.valuation(market.spot, put.european(x, put.expiry))
@@ -121,7 +120,7 @@ def richardson_weights(counts: Iterable[int]) -> dict[int, float]:
     return {n: math.prod(n / (n - other) for other in distinct if other != n) for n in distinct}
 
 
-def _extrapolated(contract: Any, market: Market, pieces: int) -> Valuation:
+def _extrapolated(contract: CallOrPut, market: Market, pieces: int) -> Valuation:
     """From evenly spread counts of exponential pieces. The paper's counts are 1, 2 and 3."""
     held = np.zeros((2, len(market.spot)))
     for count, weight in richardson_weights(math.ceil(pieces * k / _RUNS) for k in range(1, _RUNS + 1)).items():
@@ -130,7 +129,7 @@ def _extrapolated(contract: Any, market: Market, pieces: int) -> Valuation:
     return UpOutPut.of(contract, market).valuation(market.spot, held)
 
 
-def _boundary(contract: Any, market: Market, times: Floats, pieces: int, sloped: bool) -> Boundaries:
+def _boundary(contract: CallOrPut, market: Market, times: Floats, pieces: int, sloped: bool) -> Boundaries:
     put = UpOutPut.of(contract, market)
     if not put.last_level:
         return {"boundary": np.zeros_like(times)}
@@ -141,7 +140,7 @@ def _boundary(contract: Any, market: Market, times: Floats, pieces: int, sloped:
     return {"boundary": np.where(times > 0, levels, put.last_level)}
 
 
-def _terms(method: str, contract: Any, market: Market) -> None:
+def _terms(method: str, contract: CallOrPut, market: Market) -> None:
     require_live_side(method, contract, market)
     if isinstance(contract, Barrier):
         require(contract.rebate == 0, "rebate", "0", method)

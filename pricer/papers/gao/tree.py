@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from pricer.contracts import Barrier, Vanilla
+from pricer.contracts import Barrier, CallOrPut, Vanilla
 from pricer.errors import InputError
 from pricer.intake.methods import Setting
 from pricer.market import Market
@@ -21,7 +21,9 @@ _REACH = 7.0  # deviations: levels further out change the price by less than 1e-
 # Three branches stand for a normal only while a level is narrow, and a step drifts by a small share of one.
 _WIDEST_SPACING, _MOST_TILT = 0.25, 0.1
 _BUMP = 1e-7
-_ROUNDING = 1e-14  # of the price: a smaller second difference is noise, which a tiny spot would turn into a huge gamma
+_BEND_NOISE = (
+    1e-14  # of the price: a smaller second difference is noise, which a tiny spot would turn into a huge gamma
+)
 
 
 class _Lattice(NamedTuple):
@@ -56,7 +58,7 @@ def _drift(market: Market) -> float:
     return market.rate - market.div_yield - market.vol**2 / 2
 
 
-def _lay_out(contract: Any, market: Market, spot: float, least_steps: int) -> _Lattice | None:
+def _lay_out(contract: CallOrPut, market: Market, spot: float, least_steps: int) -> _Lattice | None:
     """The fewest steps, from `least_steps` up, that put a level on the barrier. None if they are too many."""
     variance, travel = market.vol**2 * contract.expiry, _drift(market) * contract.expiry
     spread = _STRETCH_SQUARED * variance  # steps·spacing²
@@ -76,10 +78,10 @@ def _lay_out(contract: Any, market: Market, spot: float, least_steps: int) -> _L
     return _Lattice(steps, spacing, levels, reach, to_barrier <= reach)
 
 
-def _nodes(contract: Any, market: Market, lattice: _Lattice) -> Floats:
+def _nodes(contract: CallOrPut, market: Market, lattice: _Lattice) -> Floats:
     payoff, step = contract.intrinsic(lattice.levels), contract.expiry / lattice.steps
     last_level = np.full(lattice.steps + 1, payoff[-1])
-    if lattice.ends_on_barrier:  # the holder may exercise up to the hit
+    if isinstance(contract, Barrier) and lattice.ends_on_barrier:  # the holder may exercise up to the hit
         last_level = np.maximum(last_level, contract.rebate_at(step * np.arange(lattice.steps + 1)))
     tilt = _drift(market) * step / lattice.spacing
     move = market.vol**2 * step / lattice.spacing**2 + tilt**2
@@ -87,13 +89,13 @@ def _nodes(contract: Any, market: Market, lattice: _Lattice) -> Floats:
     return _roll_back(payoff, last_level, lattice.root, *branches)
 
 
-def _greeks(contract: Any, market: Market, lattice: _Lattice) -> tuple[float, ...]:
+def _greeks(contract: CallOrPut, market: Market, lattice: _Lattice) -> tuple[float, ...]:
     """All on one lattice: bumping the spot or the vol from outside would move its levels, and measure only that."""
     back, price, on, *later = _nodes(contract, market, lattice)
     low, spot, high = lattice.levels[lattice.root - 1 : lattice.root + 2]
     delta = (on - back) / (2 * lattice.spacing * spot)
     bend = on - price - (price - back) * (high - spot) / (spot - low)
-    gamma = 2 * bend / ((high - spot) * (high - low)) if abs(bend) > _ROUNDING * price else 0.0
+    gamma = 2 * bend / ((high - spot) * (high - low)) if abs(bend) > _BEND_NOISE * price else 0.0
     theta = (later[1] - price) * lattice.steps / contract.expiry
     vega, rho = (
         (_nodes(contract, replace(market, **{name: getattr(market, name) + _BUMP}), lattice)[1] - price) / _BUMP
@@ -102,7 +104,7 @@ def _greeks(contract: Any, market: Market, lattice: _Lattice) -> tuple[float, ..
     return price, delta, gamma, theta, vega, rho
 
 
-def _value(contract: Any, market: Market, steps: int) -> Valuation:
+def _value(contract: CallOrPut, market: Market, steps: int) -> Valuation:
     lattices = (_lay_out(contract, market, spot, steps) for spot in market.spot)
     rows = np.array([_greeks(contract, market, lattice) if lattice else [math.nan] * 6 for lattice in lattices])
     if np.isnan(rows).all():
@@ -110,7 +112,7 @@ def _value(contract: Any, market: Market, steps: int) -> Valuation:
     return Valuation(*rows.T)
 
 
-def _terms(method: str, contract: Any, market: Market) -> None:
+def _terms(method: str, contract: CallOrPut, market: Market) -> None:
     if isinstance(contract, Barrier):
         require(contract.knocks_out, "barrier_type", "up-out or down-out", method)
         require(contract.window_start == 0, "window_start", "0", method)

@@ -6,12 +6,11 @@ payoff's kink, and every node beyond an edge held at what is paid there. So it i
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from pricer.contracts import Cancellable, Capped, Power
+from pricer.contracts import Cancellable, Capped, Contract, Power
 from pricer.errors import ConvergenceError
 from pricer.numerics.first_hit.piecewise import paid
 from pricer.numerics.jit import kernel
@@ -48,7 +47,7 @@ def solve(problem: Problem, spots: Floats, **settings: int) -> Valuation:
     return Valuation(price, delta, gamma, error=error)
 
 
-def _off_kinks(contract: Any, spots: Floats) -> Floats:
+def _off_kinks(contract: Contract, spots: Floats) -> Floats:
     """The value has a kink where a party stops on a kink of the payoff. The Greeks there are those of its far side."""
     if isinstance(contract, Capped):
         return np.where(spots == contract.cap, spots * (1 + contract.sign * _NUDGE), spots)

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pricer.contracts import CallOrPut, Cancellable, Capped, Power, Quadratic, Strangle, Vanilla
+from pricer.contracts import CallOrPut, Cancellable, Capped, Contract, Power, Quadratic, Strangle, Vanilla
 from pricer.errors import KindError
 from pricer.intake.methods import Method, Setting
 from pricer.market import Market
@@ -33,12 +32,12 @@ def method(
 ) -> dict[str, Method]:
     """An entry of `METHODS`. Its boundaries are those of the strategy that it values, which `fit` finds."""
 
-    def admit(contract: Any, market: Market) -> Problem:
+    def admit(contract: Contract, market: Market) -> Problem:
         _check(name, contract, market)
         return Problem(contract, replace(market, spot=None))
 
     @np.errstate(all="ignore")
-    def guarded_value(contract: Any, market: Market, **settings: int) -> Valuation:
+    def guarded_value(contract: Contract, market: Market, **settings: int) -> Valuation:
         found = value(admit(contract, market), np.where(market.spot > 0, market.spot, LEAST_SPOT), **settings)
         # A spot of zero stays there, so a gain is taken now and a loss at expiry.
         at_zero = contract.intrinsic(market.spot[market.spot == 0])
@@ -47,14 +46,14 @@ def method(
         return found
 
     @np.errstate(all="ignore")
-    def boundary(contract: Any, market: Market, times: Floats, **settings: int) -> Boundaries:
+    def boundary(contract: Contract, market: Market, times: Floats, **settings: int) -> Boundaries:
         problem = admit(replace(contract, expiry=contract.expiry or _INSTANT), market)
         return fit(problem, **{key: settings[key] for key in fit_settings}).boundaries(times)
 
     return {name: Method(summary, guarded_value, {**fit_settings, **other_settings}, boundary)}
 
 
-def _check(name: str, contract: Any, market: Market) -> None:
+def _check(name: str, contract: Contract, market: Market) -> None:
     if not isinstance(contract, _CONTRACTS):
         kinds = ", ".join(kind.__name__ for kind in _CONTRACTS)
         raise KindError("method", f"{name} prices these contracts: {kinds}; not a {type(contract).__name__}")

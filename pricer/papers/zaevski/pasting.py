@@ -22,7 +22,7 @@ _TOLERANCE = 1e-7  # of a level: a hundred times the noise that the probe leaves
 _SETTLED = 10 * _TOLERANCE
 _FIRST_STRIDE = 0.25
 
-_ROUNDING = 1e-14  # of the terms of a payment: a smaller gain from waiting is noise
+_GAIN_NOISE = 1e-14  # of the terms of a payment: a smaller gain from waiting is noise
 _GROWTH, _MOST_STRIDES = 3, 16  # they reach thousands of deviations from the shortest stride
 _MOST_ROUNDS = 60
 _OUTWARD = -1, 1
@@ -42,7 +42,7 @@ def best_start(problem: Problem, sides: Sides, duration: float, end: Levels, the
         trial = (start[0], level + half) if index else (level + half, start[1])
         waiting = problem.piece(sides, duration, trial, end).worth(np.array([level - half]), then)[0]
         terms = [coefficient * np.exp(exponent * (level - half)) for exponent, coefficient in side.pays.items()]
-        return side.party * (waiting - sum(terms)) - _ROUNDING * sum(map(abs, terms))
+        return side.party * (waiting - sum(terms)) - _GAIN_NOISE * sum(map(abs, terms))
 
     for turn, index in enumerate(moving * _MOST_ROUNDS):
         stride = _OUTWARD[index] * strides[index]

@@ -6,11 +6,12 @@ A position is ln S / vol, which moves as a Brownian motion with a drift.
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from pricer.contracts import CallOrPut, Capped, Strangle
+from pricer.contracts import CallOrPut, Cancellable, Capped, Contract, Strangle
 from pricer.engines import powers
 from pricer.market import Market
+from pricer.numerics import piecewise
 from pricer.numerics.first_hit.linear import Strip
 from pricer.numerics.first_hit.piecewise import Amount, Ending, Piece
 from pricer.papers.scope import boundary_at_expiry
@@ -50,8 +51,14 @@ _OPEN = _fixed(-math.inf, {}), _fixed(math.inf, {})
 class Problem:
     """Everything but the spot. A cap or a writer changes the sides once enough time is left: from `plain` to `late`."""
 
-    contract: Any
+    contract: Contract
     market: Market
+
+    @property
+    def game(self) -> Cancellable:
+        """The contract, wherever a writer stops."""
+        assert isinstance(self.contract, Cancellable)
+        return self.contract
 
     def position(self, spot: float) -> float:
         return math.log(spot) / self.market.vol if spot else -math.inf
@@ -88,10 +95,10 @@ class Problem:
     @cached_property
     def late(self) -> Sides:
         """The sides once the cap binds (Theorems 5.1, 5.3), or once the writer cancels (Theorem 13.1)."""
-        contract = self.contract
-        if isinstance(contract, Capped):
-            paid = {0.0: float(contract.intrinsic(contract.cap))}
-            return self._in_order(_fixed(self.position(contract.cap), paid), None)
+        if isinstance(capped := self.contract, Capped):
+            paid = {0.0: float(capped.intrinsic(capped.cap))}
+            return self._in_order(_fixed(self.position(capped.cap), paid), None)
+        contract = self.game
         strike, bands = self.position(contract.strike), contract.cancellation_pieces
         low, high, terms = bands[-1] if contract.sign > 0 else bands[0]
         # The writer cancels only where waiting makes cancellation dearer, or on the kink at the strike.
@@ -103,18 +110,19 @@ class Problem:
     @cached_property
     def beyond_strike(self) -> Sides:
         """The sides that an option out of the money sees while the writer cancels (§13.5.2)."""
-        paid = {0.0: float(self.contract.cancellation(self.contract.strike))}
-        return self._in_order(_fixed(self.position(self.contract.strike), paid, WRITER), None)
+        paid = {0.0: float(self.game.cancellation(self.game.strike))}
+        return self._in_order(_fixed(self.position(self.game.strike), paid, WRITER), None)
 
     @cached_property
-    def payoff(self) -> list[powers.Piece]:
+    def payoff(self) -> list[piecewise.Piece]:
         return self.contract.pieces or []
 
-    def _amount(self, terms: powers.Terms) -> Amount:
+    def _amount(self, terms: piecewise.Terms) -> Amount:
         return {power * self.market.vol: coefficient for power, coefficient in terms.items()}
 
     def _in_order(self, deep: Side, shallow: Side | None) -> Sides:
         """The lower and upper side, from that towards the money and the other."""
+        assert isinstance(self.contract, CallOrPut)
         return (shallow or _OPEN[0], deep) if self.contract.sign > 0 else (deep, shallow or _OPEN[1])
 
     def _boundaries_at_expiry(self) -> tuple[float, float]:

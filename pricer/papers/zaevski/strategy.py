@@ -15,7 +15,7 @@ from pricer.numerics.types import Floats, Mask
 from pricer.papers.zaevski.problem import Levels, Problem
 from pricer.results import Boundaries
 
-_ROUNDING = 1e-13  # of a sum of durations, as a share of the expiry
+_SAME_DATE = 1e-13  # of a sum of durations, as a share of the expiry
 
 Route: TypeAlias = tuple[Piece, ...]
 """The pieces of one waiting region, from now to expiry."""
@@ -50,19 +50,19 @@ class Strategy:
         if len(self.routes) < 2:
             return np.zeros(len(spots), dtype=bool)
         starts = np.log(spots) / self.problem.market.vol
-        return starts < self.levels[1] if self.problem.contract.sign > 0 else starts > self.levels[0]
+        return starts < self.levels[1] if self.problem.game.sign > 0 else starts > self.levels[0]
 
     def stopped(self, spots: Floats) -> Floats:
         """What is paid now at spots that start on no route."""
         contract, cancels = self.problem.contract, self._cancels(spots)
         values = contract.intrinsic(spots)
-        return np.where(cancels, contract.cancellation(spots), values) if cancels.any() else values
+        return np.where(cancels, self.problem.game.cancellation(spots), values) if cancels.any() else values
 
     def stopped_slopes(self, spots: Floats) -> Floats:
         """The delta and the gamma of `stopped`."""
         problem, slopes = self.problem, np.empty((2, len(spots)))
         for row, (spot, cancels) in enumerate(zip(spots, self._cancels(spots), strict=True)):
-            terms = powers.terms_at(problem.contract.cancellation_pieces if cancels else problem.payoff, spot)
+            terms = powers.terms_at(problem.game.cancellation_pieces if cancels else problem.payoff, spot)
             slopes[:, row] = powers.total(terms, spot, 1), powers.total(terms, spot, 2)
         return slopes
 
@@ -76,7 +76,7 @@ class Strategy:
     def boundaries(self, times_left: Floats) -> Boundaries:
         lower, upper = np.full((2, len(times_left)), math.inf)
         begins = self.problem.contract.expiry
-        slack = _ROUNDING * begins
+        slack = _SAME_DATE * begins
         for strip, *_ in self.routes[0] if self.routes else ():
             rows, begins = times_left <= begins + slack, begins - strip.duration
             lower[rows], upper[rows] = strip.edges((times_left[rows] - begins) / strip.duration)
@@ -84,10 +84,10 @@ class Strategy:
         return name_edges(self.problem.contract, self.problem.market, list(map(self._regions, *levels)))
 
     def _regions(self, lower: float, upper: float) -> Regions:
-        contract = self.problem.contract
         below, above = [(0.0, lower)] * (lower > 0), [(upper, math.inf)] * (upper < math.inf)
         if len(self.routes) < 2:
             return Regions(below + above, [])
+        contract = self.problem.game
         if contract.sign > 0:
             return Regions(above, [(contract.strike, lower)] if below else [])
         return Regions(below, [(upper, contract.strike)] if above else [])

@@ -123,7 +123,7 @@ def _tuned_theta(model: Model, expiry: float, steps: int, degree: int) -> float:
     return minimize_scalar(miss, bounds=thetas[[best, best + 2]], options={"xatol": 1e-6 * deviation}).x
 
 
-def _series(contract: Any, market: Market, steps: int | None, degree: int | None, theta: float | None) -> _Series:
+def _series(contract: Vanilla, market: Market, steps: int | None, degree: int | None, theta: float | None) -> _Series:
     model = Model.of(market, contract.expiry)
     usual_steps, usual_degree = (50, 40) if market.jump_rate else (40, 80)  # chapter 5's, or chapter 2's
     sizes = contract.expiry, steps or usual_steps, degree or usual_degree
@@ -131,7 +131,7 @@ def _series(contract: Any, market: Market, steps: int | None, degree: int | None
 
 
 @np.errstate(all="ignore")  # a series that overflows is reported below
-def _value(contract: Any, market: Market, **settings: Any) -> Valuation:
+def _value(contract: Vanilla, market: Market, **settings: Any) -> Valuation:
     series, strike, spot = _series(contract, market, **settings), contract.strike, market.spot
     (coefficients, levels), x = _american(series), np.log(spot / strike)
     xi, payoff = x / series.theta, contract.intrinsic(spot)
@@ -156,14 +156,14 @@ def _value(contract: Any, market: Market, **settings: Any) -> Valuation:
     return Valuation(price, delta, gamma, european=european)
 
 
-def _boundary(contract: Any, market: Market, times: Floats, **settings: Any) -> Boundaries:
+def _boundary(contract: Vanilla, market: Market, times: Floats, **settings: Any) -> Boundaries:
     _value(contract, replace(market, spot=np.array([contract.strike])), **settings)  # raises if the series blows up
     series = _series(contract, market, **settings)
     levels = contract.strike * np.exp(series.theta * _american(series)[1])
     return {"boundary": np.interp(times, np.linspace(0, series.expiry, len(levels)), levels)}
 
 
-def _terms(method: str, contract: Any, market: Market) -> None:
+def _terms(method: str, contract: Vanilla, market: Market) -> None:
     require_one_boundary(method, contract.sign, market)
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class _Leg(NamedTuple):
     last_level: float
 
 
-def _legs(contract: Any, market: Market) -> list[_Leg]:
+def _legs(contract: Vanilla | Strangle, market: Market) -> list[_Leg]:
     """One for each of the contract's boundaries. A leg without weight has its boundary out of reach."""
     if isinstance(contract, Strangle):
         terms = [(-1.0, contract.put_strike, contract.put_weight), (1.0, contract.call_strike, contract.call_weight)]
@@ -53,7 +53,7 @@ class _Equation:
     exercised: tuple[_Leg, ...]
 
     @classmethod
-    def of(cls, contract: Any, market: Market) -> Self:
+    def of(cls, contract: Vanilla | Strangle, market: Market) -> Self:
         legs = tuple(leg for leg in _legs(contract, market) if leg.strike)
         exercised = tuple(leg for leg in legs if 0 < leg.last_level < math.inf)
         return cls(Model.of(market, contract.expiry), legs, exercised)
@@ -92,7 +92,7 @@ def _solve(equation: _Equation, expiry: float, steps: int) -> Floats:
     return marching.solve(equation.advance, at_expiry, expiry, steps, _FIRST_STEPS)
 
 
-def _value(contract: Any, market: Market, steps: int) -> Valuation:
+def _value(contract: Vanilla | Strangle, market: Market, steps: int) -> Valuation:
     equation, x = _Equation.of(contract, market), np.log(market.spot)
     history = _solve(equation, contract.expiry, steps)
     held = np.array(list(map(equation.holding(history[:-1], contract.expiry / steps), x)))
@@ -101,7 +101,7 @@ def _value(contract: Any, market: Market, steps: int) -> Valuation:
     return Valuation(np.maximum(held, contract.intrinsic(market.spot)))
 
 
-def _boundary(contract: Any, market: Market, times: Floats, steps: int) -> Boundaries:
+def _boundary(contract: Vanilla | Strangle, market: Market, times: Floats, steps: int) -> Boundaries:
     equation = _Equation.of(contract, market)
     solved = dict(zip(equation.exercised, _solve(equation, contract.expiry, steps).T, strict=True))
     return {
@@ -112,7 +112,7 @@ def _boundary(contract: Any, market: Market, times: Floats, steps: int) -> Bound
     }
 
 
-def _terms(method: str, contract: Any, market: Market) -> None:
+def _terms(method: str, contract: Vanilla | Strangle, market: Market) -> None:
     for leg in _legs(contract, market):
         require_one_boundary(method, leg.sign, market)
     if isinstance(contract, Strangle):

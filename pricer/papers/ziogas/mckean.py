@@ -8,7 +8,6 @@ boundary followed by the time value at the Gauss nodes beneath it.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -138,7 +137,7 @@ def _solve(equation: _Equation, expiry: float, steps: int) -> Floats:
     return marching.solve(equation.advance, equation.at_expiry(), expiry, steps, _FIRST_STEPS)
 
 
-def _equation(contract: Any, market: Market, steps: int, nodes: int) -> _Equation:
+def _equation(contract: Vanilla, market: Market, steps: int, nodes: int) -> _Equation:
     model = Model.of(market, contract.expiry)
     # Gauss nodes are π/(2·nodes) of their range apart at most, and must not step over the density of one jump.
     if model.jump_rate and math.pi / 2 * (_REACH - model.jump_mean / model.jump_vol) > nodes:
@@ -146,7 +145,7 @@ def _equation(contract: Any, market: Market, steps: int, nodes: int) -> _Equatio
     return _Equation(model, nodes)
 
 
-def _value(contract: Any, market: Market, steps: int, nodes: int) -> Valuation:
+def _value(contract: Vanilla, market: Market, steps: int, nodes: int) -> Valuation:
     equation, x = _equation(contract, market, steps, nodes), np.log(market.spot / contract.strike)
     if math.isinf(boundary_at_expiry(1, 1.0, market)):
         return Valuation(contract.strike * equation.model.call(x, contract.expiry))
@@ -156,14 +155,14 @@ def _value(contract: Any, market: Market, steps: int, nodes: int) -> Valuation:
     return Valuation(np.maximum(contract.strike * held, contract.intrinsic(market.spot)))
 
 
-def _boundary(contract: Any, market: Market, times: Floats, steps: int, nodes: int) -> Boundaries:
+def _boundary(contract: Vanilla, market: Market, times: Floats, steps: int, nodes: int) -> Boundaries:
     if math.isinf(boundary_at_expiry(1, 1.0, market)):
         return {"boundary": np.full_like(times, math.inf)}
     history = _solve(_equation(contract, market, steps, nodes), contract.expiry, steps)
     return {"boundary": contract.strike * marching.levels_at(times, contract.expiry, history[:, 0])}
 
 
-def _terms(method: str, contract: Any, market: Market) -> None:
+def _terms(method: str, contract: Vanilla, market: Market) -> None:
     require_one_boundary(method, contract.sign, market)
     require(market.jump_vol > 0 or not market.jump_rate, "jump_vol", "above 0", method)
 

@@ -1,8 +1,8 @@
 """The perpetual game in which either side may stop only at given nodes, solved exactly.
 
 Between two stops the value solves 𝓛V = 0, so it is a sum of the two stationary powers: a chord. In the coordinates in
-which chords are straight, the value is a taut string between the payoff and the cost of cancelling (Dayanik and
-Karatzas 2003; Ekström and Villeneuve 2006).
+which chords are straight, the value is the least concave majorant of the payoff (Dayanik and Karatzas 2003), held down
+by the cost of cancelling (Ekström and Villeneuve 2006).
 
 A node is a log-spot x with an amount. An end at x = ∓inf carries the limit of amount/S^β, for the lower or upper β.
 """
@@ -62,7 +62,7 @@ def chord(powers: Powers, a: float, at_a: float, b: float, at_b: float, x: float
 
 
 @kernel
-def read(powers: Powers, nodes: Floats, amounts: Floats, gaps: Ints, x: Floats) -> Floats:
+def chords(powers: Powers, nodes: Floats, amounts: Floats, gaps: Ints, x: Floats) -> Floats:
     """The chord at each x, over its gap between the nodes."""
     result = np.empty((3, len(x)))
     for i, gap in enumerate(gaps):
@@ -77,7 +77,7 @@ def _waiting_is_worth(powers: Powers, x: Floats, amounts: Floats, left: int, nod
 
 
 @kernel
-def pull_taut(powers: Powers, x: Floats, floor: Floats, ceiling: Floats, amounts: Floats, stops: Ints) -> int:
+def find_stops(powers: Powers, x: Floats, floor: Floats, ceiling: Floats, amounts: Floats, stops: Ints) -> int:
     """Fill `stops` with the nodes at which somebody stops, ends included, and `amounts` with what is paid; count them.
 
     The writer starts by cancelling wherever that is possible. The holder's best reply is a convex hull, found with a
