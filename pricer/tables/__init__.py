@@ -2,7 +2,7 @@
 
 A row names a `contract`, a `quantity` and the paper's `method`, and lists the inputs. `printed` is the paper's number.
 `check` is the converged value, from solvers that share no code with this package. `note` explains a gap between the
-two, and begins with "Wrong:" or "Misprint:" where the gap is more than the method's own error.
+two. Where the paper is at fault, the note begins with "Wrong:" or "Misprint:", and `fault` is a key of `FAULTS`.
 
 >>> row = load("le_table_2").iloc[0]
 >>> contract, market = case(row)
@@ -20,6 +20,7 @@ import pandas as pd
 from pricer.contracts import Barrier, Cancellable, Capped, Contract, Quadratic, Strangle, Vanilla
 from pricer.errors import InputError
 from pricer.market import Market
+from pricer.tables.faults import FAULTS as FAULTS
 
 SOURCES = {
     "le": "Le, Dang and Khanh (2017)",
@@ -63,9 +64,12 @@ def load(name: str, *, as_text: bool = False) -> pd.DataFrame:
         raise InputError("name", f"must be one of {', '.join(NAMES)}, got {name!r}")
     path = _DATA / f"{name}.csv"
     if as_text:
-        return pd.read_csv(path, dtype=str, keep_default_na=False)
-    # One table prints DNE, "does not exist", in place of a number.
-    return pd.read_csv(path, dtype={"table": str, "note": str}, na_values={"printed": ["DNE"]}).fillna({"note": ""})
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+    else:  # one table prints DNE, "does not exist", in place of a number
+        frame = pd.read_csv(path, dtype=dict.fromkeys(("table", "note", "fault"), str), na_values={"printed": ["DNE"]})
+    frame = frame.assign(fault=frame.get("fault", "")).fillna({"note": "", "fault": ""})
+    frame["note"] = [FAULTS[key].note if key else note for key, note in zip(frame["fault"], frame["note"], strict=True)]
+    return frame
 
 
 def case(row: Mapping[str, Any]) -> tuple[Contract, Market]:
