@@ -86,8 +86,9 @@ def test_samples_replaces_its_own_file_but_not_an_edited_one(tmp_path, capsys):
 def test_slow_results_are_kept_only_where_the_inputs_are_the_same():
     workbook = Workbook("gao")
     kept, changed = workbook.sheets[:2]
-    changed.values[changed.names["delta_spot"].corner] += 1
+    changed.values[changed.names["delta_spot_1"].corner] += 1
     workbook.keep_slow_results(samples.shipped("gao"))
-    benchmark = kept.names["price_benchmark"]
+    benchmark = kept.names["price_benchmark_1"]
     assert kept.values[benchmark.corner] == pytest.approx(5.0357, abs=1e-4)
-    assert changed.names["delta_benchmark"].corner not in changed.values
+    assert changed.names["delta_benchmark_1"].corner not in changed.values
+    assert changed.names["delta_benchmark_2"].corner in changed.values

@@ -46,8 +46,8 @@ def test_a_changed_input_gives_the_numbers_of_another_table():
     with open_in_calc(samples.shipped("le")) as book:
         book.set("Table 2", beside("le", "Table 2", "Rebate slope", down=1), 0)
         book.run("RefreshSample")
-        prices = [book.get("Table 2", beside("le", "Table 2", "Converged", down)) for down in (1, 4)]
-        difference = book.get("Table 2", beside("le", "Table 2", "Difference", down=1))
+        prices = [book.get("Table 2", beside("le", "Table 2", "Converged", down)) for down in (14, 17)]
+        difference = book.get("Table 2", beside("le", "Table 2", "Printed − converged", down=14))
     assert prices == pytest.approx([3.214482, 0.311658], abs=5e-6)
     assert difference == pytest.approx(7.21460 - 3.214482, abs=5e-6)
 

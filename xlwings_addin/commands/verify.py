@@ -1,16 +1,19 @@
 """`pricer verify`: calculates the tables of the sample workbooks afresh, and reports how the papers' numbers fare."""
 
 import argparse
+import io
+import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pricer import tables
 from pricer.errors import InputError
-from xlwings_addin.samples.calculator import FormulaError
+from pricer.tables import errata
+from xlwings_addin.samples.calculator import Calculator, FormulaError
 from xlwings_addin.samples.papers import PAPERS
 from xlwings_addin.samples.quantities import INPUTS
 from xlwings_addin.samples.scoring import Result, score, tally, tolerance
-from xlwings_addin.samples.tables import DERIVED_INPUTS, places
-from xlwings_addin.samples.workbook import Workbook
+from xlwings_addin.samples.tables import DERIVED_INPUTS, TableSheet, places
 
 _KEY = (
     "A printed number reproduces if it is our converged value, give or take one in its last digit.\n"
@@ -25,22 +28,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--all", action="store_true", help="list every number that does not reproduce, not the worst")
     parser.add_argument("--slow", action="store_true", help="also run the papers' slow methods again; takes minutes")
+    parser.add_argument("--errata", action="store_true", help="print the papers' faults and the evidence, as Markdown")
 
 
 def run(args: argparse.Namespace) -> int:
     """Exit with 1 if a value of ours is out of tolerance. The papers' own errors are only reported."""
     wanted = _choose(args.tables)
+    if args.errata:
+        if args.tables:
+            raise InputError("table", "cannot be chosen with --errata, which covers all the papers")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # a Windows pipe's own encoding has no Greek
+        print(errata.page(), end="")
+        return 0
     print(_KEY)
     everything: list[Result] = []
     failures = 0
-    for name, paper in PAPERS.items():
+    for paper in PAPERS.values():
         if wanted.isdisjoint(table.name for table in paper.tables):
             continue
-        workbook = Workbook(name)  # only the cells asked for are calculated
-        for page in (page for page in workbook.pages if page.table.name in wanted):
+        pages = [TableSheet(table) for table in paper.tables]
+        calculator = Calculator(page.sheet for page in pages)  # only the cells asked for are calculated
+        for page in (page for page in pages if page.table.name in wanted):
             print(f"\n{paper.authors}, {page.sheet.title}", flush=True)
             try:
-                results = score(page, workbook.calculator, slow=args.slow)
+                results = score(page, calculator, slow=args.slow)
             except FormulaError as error:
                 print(f"  FAILED: {error}")
                 failures += len(page.entries)
@@ -49,6 +61,10 @@ def run(args: argparse.Namespace) -> int:
             failures += sum(result.is_off for result in results)
             everything += results
     print(f"\nIn all, {_counts(everything)}.")
+    if faults := Counter(result.record["fault"] for result in everything if result.is_wrong):
+        print("The wrong numbers by fault (`pricer verify --errata` gives the evidence):")
+    for key, count in faults.items():
+        print(f"  {count:>4}  {tables.SOURCES[tables.FAULTS[key].source]}: {tables.FAULTS[key].title}")
     print(
         f"FAILED: {failures:,} of our values are out of tolerance." if failures else "Our values are all in tolerance."
     )

@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from openpyxl.formula.tokenizer import Token, Tokenizer
-from openpyxl.utils import range_boundaries
 
 from pricer.errors import PricerError
 from xlwings_addin.functions import FUNCTIONS
@@ -31,6 +30,16 @@ class FormulaError(PricerError):
 
 def _numeric(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *values: function(*(np.asarray(value, dtype=float) for value in values))
+
+
+def _of_numbers(function: Callable[[list[float]], float]) -> Callable[..., float]:
+    """Text and empty cells are passed over, and no numbers at all give 0."""
+
+    def apply(*values: Any) -> float:
+        items = [item for value in values for item in np.array(value, dtype=object).flat]
+        return function([item for item in items if isinstance(item, float)] or [0.0])
+
+    return apply
 
 
 @partial(np.vectorize, otypes=[object])
@@ -66,8 +75,9 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "LN": _numeric(np.log),
     "SQRT": _numeric(np.sqrt),
     "NORMSDIST": _numeric(np.vectorize(lambda x: math.erfc(-x / math.sqrt(2)) / 2)),
-    "MAX": _numeric(lambda *values: max(value.max() for value in values)),
-    "MIN": _numeric(lambda *values: min(value.min() for value in values)),
+    "MAX": _of_numbers(max),
+    "MIN": _of_numbers(min),
+    "SUM": _of_numbers(sum),
     "SUMPRODUCT": _numeric(np.sum),
     "ROUND": _numeric(lambda value, places: np.round(value, int(places)) + 0.0),  # Excel has no minus zero
     "ISNUMBER": np.vectorize(lambda value: isinstance(value, float), otypes=[bool]),
@@ -112,11 +122,11 @@ class Calculator:
     """Calculates each formula of a workbook when it is first needed, and keeps the result in its sheet's `values`."""
 
     def __init__(self, sheets: Iterable[Sheet] = ()) -> None:
-        self._sheets = list(sheets)
-        self._names = {name: (sheet, area) for sheet in self._sheets for name, area in sheet.names.items()}
+        self._sheets = {sheet.name: sheet for sheet in sheets}
+        self._names = {name: (sheet, area) for sheet in self._sheets.values() for name, area in sheet.names.items()}
 
     def calculate_all(self) -> None:
-        for sheet in self._sheets:
+        for sheet in self._sheets.values():
             for cell in sheet.formulas:
                 self.value(sheet, cell)
 
@@ -154,7 +164,10 @@ class Calculator:
             case ast.Compare(left=left, ops=[comparison], comparators=[right]):
                 value = _OPERATORS[type(comparison)](walk(left), walk(right))
             case ast.Call(func=ast.Name(id="IF"), args=[condition, then, otherwise]):
-                value = walk(then if walk(condition) else otherwise)
+                if isinstance(holds := walk(condition), np.ndarray):
+                    value = np.where(holds, *(np.array(walk(branch), dtype=object) for branch in (then, otherwise)))
+                else:
+                    value = walk(then if holds else otherwise)
             case ast.Call(func=ast.Name(id="CHOOSE"), args=[which, *options]):
                 value = walk(options[int(walk(which)) - 1])
             case ast.Call(func=ast.Name(id=name), args=arguments):
@@ -168,8 +181,8 @@ class Calculator:
         if reference in self._names:
             sheet, area = self._names[reference]
         else:
-            left, top, right, bottom = range_boundaries(reference)
-            area = Area(top - 1, left - 1, bottom - top + 1, right - left + 1)
+            tab, _, address = reference.rpartition("!")
+            sheet, area = self._sheets[tab.strip("'")] if tab else sheet, Area.at(address)
         values = [self.value(sheet, cell) for cell in area.cells()]
         return [values[start : start + area.columns] for start in range(0, len(values), area.columns)]
 

@@ -145,7 +145,7 @@ class _Pricer:
             sheet.styles[row + 1, levels.column] = "header", "General"
             series.append(self._chart_series(times, levels, _CHART_DATA + 4 + 2 * which, which))
         titles = "Exercise boundary", "Time left (years)", "Spot"
-        sheet.charts.append(Chart((chart_row, _RESULTS), *titles, series, adaptive=True))
+        sheet.charts.append(Chart((chart_row, _RESULTS), *titles, series, fitted=False, labelled=True))
 
     def _boundary(self, stem: str, which: int, times: Area) -> str:
         if which >= len(STEMS[stem].contract.BOUNDARIES):

@@ -1,16 +1,19 @@
 """A paper's figure: how it is described, and how that description becomes a sheet of charts over live formulas."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from xlwings_addin.samples.quantities import INPUTS, QUANTITIES
-from xlwings_addin.samples.sheet import Area, Chart, Series, Sheet, decimals
+from xlwings_addin.samples.sheet import SOLID, Area, Chart, Series, Sheet, decimals
 
 Line = Mapping[str, Any]
-"""What sets one curve apart from its panel: inputs, and any of label, quantity, contract, method, slow and dash."""
+"""What sets one curve apart from its panel: its inputs, label, quantity, contract, method, slow, colour and look.
+
+A line with `values` shows those, and has no formulas.
+"""
 
 _CHART_COLUMN_WIDTH = 87
 _CHART_ROWS = 21
@@ -41,9 +44,9 @@ def each(name: str, *values: float) -> list[Line]:
 def styled(lines: Sequence[Line], *variants: Line) -> list[Line]:
     """Every line in every variant. A line keeps its colour, and each variant has its own dashes."""
     return [
-        {**line, **variant, "colour": colour, "dash": dash}
+        {**line, **variant, "colour": colour, "look": look}
         for colour, line in enumerate(lines)
-        for dash, variant in enumerate(variants)
+        for look, variant in enumerate(variants)
     ]
 
 
@@ -61,7 +64,7 @@ class Figure(NamedTuple):
     tab: str
     subject: str
     remark: str
-    panels: Sequence[Panel]
+    panels: Sequence[Panel | Callable[[], Panel]]
 
 
 def figure_sheet(figure: Figure) -> Sheet:
@@ -70,24 +73,25 @@ def figure_sheet(figure: Figure) -> Sheet:
     sheet.add_buttons()
     for panel in figure.panels:
         top = sheet.next_row
-        _write_panel(sheet, top, panel)
-        sheet.put(max(sheet.next_row, top + _CHART_ROWS), 0, None, "note")
+        _write_panel(sheet, top, panel() if callable(panel) else panel)
+        sheet.next_row = max(sheet.next_row, top + _CHART_ROWS) + 1
     sheet.list_slow_formulas()
     return sheet
 
 
-def _write_input(sheet: Sheet, row: int, column: int, name: str, value: float) -> Area:
-    return sheet.put(row, column, "perpetual" if math.isinf(value) else float(value), "input", INPUTS[name].number)
-
-
 def _write_panel(sheet: Sheet, top: int, panel: Panel) -> None:
-    axis = panel.axis
-    shared = [name for name in INPUTS if name in panel.terms and name != axis.name]
-    shared = [name for name in shared if not all(name in line for line in panel.lines)]
-    sheet.header(top, 1, [INPUTS[name].label for name in shared], "subheader")
-    terms = {name: str(_write_input(sheet, top + 1, at, name, panel.terms[name])) for at, name in enumerate(shared, 1)}
+    """The shared inputs, and under them a column for the axis and one for each line, headed by its own inputs."""
+    axis, stored = panel.axis, "values" in panel.lines[0]
 
-    varied = [name for name in INPUTS if any(name in line for line in panel.lines)]
+    def write_input(row: int, column: int, name: str, value: float) -> Area:
+        shown = "perpetual" if math.isinf(value) else value
+        return sheet.put(row, column, shown, "key" if stored else "input", INPUTS[name].number)
+
+    varied = [name for name in INPUTS if any(math.isfinite(line.get(name, math.inf)) for line in panel.lines)]
+    shared = [name for name in INPUTS if name in panel.terms and name != axis.name and name not in varied]
+    sheet.header(top, 1, [INPUTS[name].label for name in shared], "subheader")
+    terms = {name: str(write_input(top + 1, at, name, panel.terms[name])) for at, name in enumerate(shared, 1)}
+
     varied_rows = {name: row for row, name in enumerate(varied, top + 3)}
     for name, row in varied_rows.items():
         sheet.header(row, 1, [INPUTS[name].label], "subheader")
@@ -98,26 +102,33 @@ def _write_panel(sheet: Sheet, top: int, panel: Panel) -> None:
     x = Area(sheet.next_row, 1, len(axis.values))
     for index, value in enumerate(axis.values):
         if axis.name == "time_left":
-            sheet.calculate(x.part(index), f"{terms['expiry']}*{value:.10g}", INPUTS[axis.name].number, "key")
+            longest = terms.get("expiry") or f"MIN({Area(varied_rows['expiry'], 2, 1, len(panel.lines))})"
+            sheet.calculate(x.part(index), f"{longest}*{value:.10g}", INPUTS[axis.name].number, "key")
         else:
-            _write_input(sheet, x.row + index, 1, axis.name, value)
+            write_input(x.row + index, 1, axis.name, value)
 
-    series = []
+    series, label = [], QUANTITIES[panel.quantity].label
     for index, line in enumerate(panel.lines):
-        y = x._replace(column=2 + index)
-        own = {n: _write_input(sheet, row, y.column, n, line[n]) for n, row in varied_rows.items() if n in line}
-        title = _write_name(sheet, Area(header_row, y.column), line, own, QUANTITIES[panel.quantity].label)
-        _write_line(sheet, panel, line, terms | {key: str(cell) for key, cell in own.items()}, x, y)
-        series.append(Series(title, x, y, line.get("colour", index), line.get("dash", 0)))
+        y, given = x._replace(column=2 + index), {**panel.terms, **line}
+        own = {
+            name: write_input(row, y.column, name, given[name]) for name, row in varied_rows.items() if name in given
+        }
+        title = _write_name(sheet, Area(header_row, y.column), given, own, label)
+        if stored:
+            for cell, value in zip(y.cells(), line["values"], strict=True):
+                sheet.put(*cell, value if value != "" else None, "printed", decimals(3))
+        else:
+            _write_line(sheet, panel, line, terms | {key: str(cell) for key, cell in own.items()}, x, y)
+        series.append(Series(title, x, y, line.get("colour", index), line.get("look", SOLID)))
 
     x_title = INPUTS[axis.name].label + (" (years)" if axis.name in ("time_left", "expiry", "window_start") else "")
-    sheet.charts.append(Chart((top, 0), panel.title, x_title, QUANTITIES[panel.quantity].label, series))
+    sheet.charts.append(Chart((top, 0), panel.title, x_title, label, series, rows=sheet.next_row - top))
 
 
 def _write_name(sheet: Sheet, cell: Area, line: Line, own: Mapping[str, Area], default: str) -> Area:
     """The line's label and its inputs, as a formula so that the legend follows them."""
     label = [line["label"]] if "label" in line else []
-    named = [] if line.get("label_only") else [name for name in own if math.isfinite(line[name])]
+    named = [] if line.get("label_only") else list(own)
     called = {
         name: INPUTS[name].label.lower() if label or place else INPUTS[name].label for place, name in enumerate(named)
     }
@@ -136,6 +147,8 @@ def _write_line(sheet: Sheet, panel: Panel, line: Line, terms: dict[str, str], x
     terms["contract"] = line.get("contract", panel.terms.get("contract", ""))
     if "method" in line:
         terms["method"] = f'"{line["method"]}"'
+    if line.get("expiry") == math.inf:
+        terms["expiry"] = '"perpetual"'
     name, slow, number = panel.axis.name, line.get("slow", False), decimals(4)
     if name in ("time_left", "expiry") and line.get("expiry") == math.inf:
         sheet.calculate(y.part(0), quantity.formula(terms), number)

@@ -15,17 +15,17 @@ from xlwings_addin.samples.tables import Table, TableSheet, as_cell, places
 _SUMMARY_COLUMNS = 8
 _COUNTS = ("Printed numbers", "Reproduce", "Within the method's error", "Wrong", "Run again", "Of those, as printed")
 _KEY = (
-    ("Input", "input", "Change it, and the formulas that use it follow."),
+    ("Input", "input", "Change it, and the formulas that use it follow. A chart's axes stay where they are."),
     ("Converged", "converged", "A live formula on the default engines, which choose their own resolution."),
     ("Printed", "printed", "The paper's number. It is a constant."),
-    ("Printed*", "wrong", "The paper is wrong here. The mark leads to the reason at the top of the sheet."),
+    ("Printed*", "wrong", "The paper is at fault here. The mark leads to the evidence under the table."),
     ("Run again", "result", "A live formula on the paper's own method, with the paper's settings."),
     ("Run again", "slow", "The same for a slow method: stored values, which the button Run slow methods renews."),
-    ("Difference", "difference", "The printed number less the converged one."),
+    ("Difference", "difference", "The printed number less the converged one, or less the one run again, as headed."),
 )
 NEEDS_ADD_IN = (
-    "The numbers shown were stored when this file was built. To recalculate them, run the command "
-    '"pricer install", restart Excel and enable macros.'
+    'The numbers shown were stored when this file was built. To recalculate them, run the command "pricer install", '
+    "restart Excel for Windows or LibreOffice Calc, and enable macros."
 )
 
 
@@ -83,9 +83,9 @@ def data_sheet(paper: Paper) -> Sheet:
     """Constants only, so that it reads the same whatever becomes of the formulas."""
     frame = pd.concat([tables.load(table.name, as_text=True) for table in paper.tables]).fillna("")
     first, last = ["table", "contract", "quantity", "method"], ["printed", "check"]
-    names = [*first, *last, *(name for name in frame if name not in (*first, *last, "source", "note")), "note"]
+    names = [*first, *last, *(name for name in frame if name not in (*first, *last, "source", "note", "fault")), "note"]
     sheet = Sheet("Data", "The printed numbers, and reference values from solvers that share no code with ours")
-    sheet.frozen = 2, 0
+    sheet.frozen, sheet.header_rows = (2, 0), range(1, 2)
     sheet.header(1, 0, [name.replace("check", "reference").replace("_", " ") for name in names])
     sheet.heights[1] = 32
     for column, name in enumerate(names):

@@ -65,12 +65,16 @@ _STEMS = {
     "put": "AMER",
     "call": "AMER",
 }
+# LibreOffice passes a skipped argument as 0, which is not the default of these.
+_NOT_SKIPPED = dict.fromkeys(("put_weight", "call_weight", "penalty_multiple"), "1")
 
 
 def call(function: str, terms: Terms) -> str:
     """A call of a worksheet function with whichever of its arguments are in `terms`."""
-    arguments = ",".join(terms.get(argument.name, "") for argument in SPECS[function].arguments)
-    return f"{function}({arguments.rstrip(',')})"
+    names = [argument.name for argument in SPECS[function].arguments]
+    while not terms.get(names[-1]):
+        names.pop()
+    return f"{function}({','.join(terms.get(name) or _NOT_SKIPPED.get(name, '') for name in names)})"
 
 
 def _stem(terms: Terms) -> str:
@@ -151,13 +155,20 @@ def _diffusion_vol(terms: Terms) -> str:
 
 
 def _root_mean_square(measure: str, *, relative: bool) -> Callable[[Terms], str]:
-    """Over the named columns of Gao, Huang and Subrahmanyam's Tables 1 and 2. Each set leaves out one spot."""
+    """Over the named columns of Gao, Huang and Subrahmanyam's Tables 1 and 2, whose names end in their panel's number.
+
+    Set I is the first panel. Set II is the second, and the first without its highest spot.
+    """
 
     def formula(terms: Terms) -> str:
-        in_set = f"({measure}_spot<>{ {'I': 49.5, 'II': 47.5}[terms['contract_set']] })"
-        estimate, exact = f"{measure}_{terms['printed_by']}", f"{measure}_converged"
-        error = f"{estimate}/{exact}-1" if relative else f"{estimate}-{exact}"
-        return f"SQRT(SUMPRODUCT({in_set}*({error})^2)/SUMPRODUCT(1*{in_set}))"
+        def squares(panel: int) -> str:
+            estimate, exact = f"{measure}_{terms['printed_by']}_{panel}", f"{measure}_converged_{panel}"
+            return f"({estimate}/{exact}-1)^2" if relative else f"({estimate}-{exact})^2"
+
+        if terms["contract_set"] == "I":
+            return f"SQRT(SUMPRODUCT({squares(1)})/48)"
+        kept = f"({measure}_spot_1<MAX({measure}_spot_1))"
+        return f"SQRT((SUMPRODUCT({kept}*{squares(1)})+SUMPRODUCT({squares(2)}))/(SUMPRODUCT(1*{kept})+12))"
 
     return formula
 
@@ -237,6 +248,7 @@ QUANTITIES = {
         lambda terms: _excess(terms, contract=f"american_{terms['contract'].rpartition('_')[2]}"),
         spills=True,
     ),
+    "best_level": Quantity("Best level less the spot", _plain("")),  # stored, not calculated
     "quadratic_payoff": Quantity("Payoff", _plain("({spot}-{strike})^2")),
     "straddle_payoff": Quantity("Payoff", _plain("ABS({spot}-{strike})")),
     "smoothed_payoff": Quantity("Payoff", _plain(_SMOOTHED_CALL)),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from xlwings_addin.samples.calculator import Calculator
 from xlwings_addin.samples.sheet import Cell
-from xlwings_addin.samples.tables import Entry, Record, TableSheet, as_cell, is_error, places
+from xlwings_addin.samples.tables import Entry, Record, TableSheet, as_cell, places
 
 # Shares of the contract's scale: the default engines' stated accuracy, and the grid's.
 _TOLERANCE, _GRID_TOLERANCE = 1e-7, 1e-6
@@ -38,7 +38,7 @@ class Result(NamedTuple):
 
     @property
     def is_wrong(self) -> bool:
-        return is_error(self.record)
+        return bool(self.record["fault"])
 
     @property
     def reproduces(self) -> bool:
@@ -57,7 +57,7 @@ def tolerance(record: Record) -> float:
     rounding = 0.5 * 10.0 ** -places(record["check"])
     if quantity.endswith("boundary"):
         return rounding + _BOUNDARY_TOLERANCE * check
-    if quantity == "delta":
+    if quantity.startswith("delta"):
         return rounding + _DELTA_TOLERANCE
     strike = max(float(record.get(name) or 0) for name in ("strike", "put_strike", "call_strike"))
     on_grid = "jump" in record["contract"] or ("cancellable" in record["contract"] and record["expiry"] != "inf")
@@ -91,7 +91,7 @@ def score(page: TableSheet, calculator: Calculator, *, slow: bool = True) -> lis
         return value if isinstance(value, float) else math.nan
 
     def result(entry: Entry) -> Result:
-        record, ours, again = entry
+        record, _, ours, again = entry
         source = page.source(record)
         if again is None or not source.rerun or (source.slow and not slow):
             return Result(record, number(ours))

@@ -1,5 +1,6 @@
 """A worksheet before it is calculated or written: constants, formulas and charts by position, counted from zero."""
 
+import datetime
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -7,17 +8,21 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import NamedTuple
 
-from xlsxwriter.utility import xl_range, xl_range_abs
+from xlsxwriter.utility import xl_cell_to_rowcol, xl_range, xl_range_abs
 
 from xlwings_addin.worksheet.table import SPECS
 
 COLUMN_WIDTH = 12.5  # digits
+DATE = "yyyy-mm-dd"
 _LETTERS_PER_DIGIT = 1.08  # cautious: running text in Calibri is about 1.2
 _LINE_HEIGHT, _PADDING = 15, 3  # points
+_FIRST_HIDDEN_COLUMN = 40
+_DAY_ZERO = datetime.date(1899, 12, 30)  # of Excel's serial numbers
 _CALL = re.compile(rf"\b({'|'.join(SPECS)})\(")
 
 Cell = tuple[int, int]
 Value = float | str
+SOLID, DASHED, DOTTED, POINTS = range(4)  # how a series is drawn
 
 
 class Area(NamedTuple):
@@ -27,6 +32,12 @@ class Area(NamedTuple):
     column: int
     rows: int = 1
     columns: int = 1
+
+    @classmethod
+    def at(cls, address: str) -> "Area":
+        first, _, last = address.partition(":")
+        (top, left), (bottom, right) = xl_cell_to_rowcol(first), xl_cell_to_rowcol(last or first)
+        return cls(top, left, bottom - top + 1, right - left + 1)
 
     @property
     def corner(self) -> Cell:
@@ -67,18 +78,22 @@ class Series(NamedTuple):
     x: Area
     y: Area
     colour: int
-    dash: int = 0
+    look: int = SOLID
 
 
 class Chart(NamedTuple):
-    """Lines against a numeric axis. An `adaptive` one suits any inputs: its axes are free, and it has no legend."""
+    """Series against a numeric axis."""
 
     corner: Cell
     title: str
     x_title: str
     y_title: str
     series: Sequence[Series]
-    adaptive: bool = False
+    fitted: bool = True  # its axes are fixed around the data as built. Otherwise Excel picks them, for any inputs
+    labelled: bool = False  # each name stands at the end of its line, and there is no legend
+    size: tuple[int, int] = 600, 400  # pixels
+    numbers: tuple[str, str] = "General", "General"  # the formats of the x and the y axis
+    rows: int = 0  # of the cells beside it, which are printed on its page
 
 
 @dataclass
@@ -102,7 +117,10 @@ class Sheet:
     widths: dict[int, float] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)
     folded_rows: list[int] = field(default_factory=list)
+    hidden_columns: list[int] = field(default_factory=list)
     frozen: Cell = (0, 0)
+    header_rows: range = range(0)  # printed on every page, as the frozen columns are
+    page_starts: list[int] = field(default_factory=list)  # columns. Without any, the sheet prints one page wide
     button_row: int = 0
     hidden: bool = False
     next_row: int = 0  # the first under everything so far
@@ -112,11 +130,20 @@ class Sheet:
         self.heights[0] = 26
 
     def put(
-        self, row: int, column: int, value: Value | None, style: str, number: str = "General", *, span: int = 1
+        self,
+        row: int,
+        column: int,
+        value: Value | datetime.date | None,
+        style: str,
+        number: str = "General",
+        *,
+        span: int = 1,
     ) -> Area:
-        """Write a constant, which may be merged across `span` columns."""
+        """Write a constant, which may be merged across `span` columns. A date becomes its serial number."""
+        if isinstance(value, datetime.date):
+            value, number = float((value - _DAY_ZERO).days), DATE
         if value is not None:
-            self.values[row, column] = value
+            self.values[row, column] = float(value) if isinstance(value, int) else value
         self.styles[row, column] = style, number
         self.next_row = max(self.next_row, row + 1)
         if span > 1:
@@ -135,6 +162,23 @@ class Sheet:
     def distinct_formulas(self) -> list[Formula]:
         return list(dict.fromkeys(self.formulas.values()))
 
+    def out_of_sight(self, formulas: Sequence[str]) -> Area:
+        """A hidden column of formulas, for what only a chart needs."""
+        area = Area(0, _FIRST_HIDDEN_COLUMN + len(self.hidden_columns), len(formulas))
+        self.hidden_columns.append(area.column)
+        for index, formula in enumerate(formulas):
+            self.set_formula(Formula(formula, area.part(index)))
+            self.styles[index, area.column] = "plain", "General"
+        return area
+
+    def level_line(self, name: str, level: str, x: Area, colour: int, look: int = DASHED) -> Series:
+        """A horizontal line across the values of `x`. Its name and its level are formulas."""
+        ends = self.out_of_sight([f"MIN({x})", f"MAX({x})"])
+        return Series(self.out_of_sight([name]), ends, self.out_of_sight([level, level]), colour, look)
+
+    def width(self, columns: range) -> float:
+        return sum(self.widths.get(column, COLUMN_WIDTH) for column in columns)
+
     def header(self, row: int, column: int, labels: Sequence[str], style: str = "header") -> None:
         for offset, label in enumerate(labels):
             self.put(row, column + offset, label or None, style)
@@ -147,7 +191,7 @@ class Sheet:
 
     def fit(self, row: int, text: str, column: int, span: int = 1) -> None:
         """Make a row tall enough for wrapped text, which Excel does not do for merged cells."""
-        width = sum(self.widths.get(column + offset, COLUMN_WIDTH) for offset in range(span))
+        width = self.width(range(column, column + span))
         lines = len(textwrap.wrap(text, int(width * _LETTERS_PER_DIGIT))) or 1
         self.heights[row] = max(self.heights.get(row, 0), lines * _LINE_HEIGHT + _PADDING)
 
@@ -156,7 +200,7 @@ class Sheet:
         self.button_row = self.next_row
         self.heights[self.button_row] = 26
         self.put(self.button_row + 1, 0, None, "notice")
-        self.heights[self.button_row + 1] = 22
+        self.heights[self.button_row + 1] = 18
 
     def list_slow_formulas(self) -> None:
         """The macro RunSlowMethods reads a target and a formula from each row of the name that starts with slow_."""

@@ -12,6 +12,7 @@ from typing import Any
 import xlsxwriter
 
 from xlwings_addin.samples.charts import GREY, NAVY, RULE, draw
+from xlwings_addin.samples.printing import set_up_printing
 from xlwings_addin.samples.sheet import COLUMN_WIDTH, Cell, Formula, Sheet
 from xlwings_addin.vba import sample_project
 
@@ -32,6 +33,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "reason": {**_WRAPPED, **_WRONG},
     "header": {**_WRAPPED, **_BOXED, "bold": True, "font_color": "white", "bg_color": NAVY},
     "subheader": {**_WRAPPED, **_BOXED, "font_color": NAVY, "bg_color": "#E4EAF4"},
+    "band": {**_RULED, "bold": True, "font_color": NAVY, "bg_color": "#E4EAF4"},
     "label": _RULED,
     "prose": {**_RULED, **_WRAPPED, "align": "left", "indent": 1},
     "link": {**_RULED, "font_color": "#0563C1", "underline": 1},
@@ -40,7 +42,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "printed": _NUMBER,
     "wrong": {**_NUMBER, **_WRONG},
     "result": _NUMBER,
-    "converged": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB", "left": 1, "left_color": NAVY},
+    "converged": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB"},
     "total": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB"},
     "slow": {**_NUMBER, "italic": True, "font_color": "#1E6B3A"},
     "difference": {**_NUMBER, "font_color": GREY},
@@ -48,7 +50,7 @@ STYLES: dict[str, dict[str, Any]] = {
 
 _CREATED = datetime.datetime(2026, 1, 1)  # fixed, so that the same content gives the same file
 _CURRENT_ENGINE = 191029  # Excel recalculates on opening a file that names an older calculation engine
-_WORKS_ON_ARRAYS = re.compile(r"\b(live|MATCH|MAX)\b")
+_WORKS_ON_ARRAYS = re.compile(r"\b(live|MATCH|MAX|MIN|SUM)\b")
 
 
 def write(sheets: Sequence[Sheet]) -> bytes:
@@ -112,7 +114,8 @@ class _SheetWriter:
     def _set_up_page(self) -> None:
         sheet, page = self.sheet, self.page
         for column in range(max(column for _, column in sheet.styles) + 8):
-            page.set_column(column, column, sheet.widths.get(column, COLUMN_WIDTH))
+            hidden = {"hidden": column in sheet.hidden_columns}
+            page.set_column(column, column, sheet.widths.get(column, COLUMN_WIDTH), None, hidden)
         for row, height in sheet.heights.items():
             page.set_row(row, height)
         for row in sheet.folded_rows:
@@ -121,9 +124,9 @@ class _SheetWriter:
             page.freeze_panes(*sheet.frozen)
         if sheet.hidden:
             page.hide()
+        else:
+            set_up_printing(page, sheet)
         page.hide_gridlines(2)
-        page.set_landscape()
-        page.fit_to_pages(1, 0)
         page.ignore_errors({"formula_differs": "A1:XFD1048576", "formula_range": "A1:XFD1048576"})
 
     def _write_cell(self, cell: Cell) -> None:

@@ -2,6 +2,7 @@
 
 from xlwings_addin.samples.figures import Axis, Figure, Line, Panel, evenly
 from xlwings_addin.samples.paper import Paper
+from xlwings_addin.samples.sheet import DASHED, DOTTED
 
 _PUT = {
     "contract": "up_in_put",
@@ -14,8 +15,8 @@ _PUT = {
     "vol": 0.25,
 }
 _BOUNDS: list[Line] = [
-    {"label": "Exponential policy", "method": "exponential-policy", "colour": 1, "dash": 1},
-    {"label": "Constant policy", "method": "constant-policy", "colour": 2, "dash": 2},
+    {"label": "Exponential policy", "method": "exponential-policy", "colour": 1, "look": DASHED},
+    {"label": "Constant policy", "method": "constant-policy", "colour": 2, "look": DOTTED},
 ]
 
 

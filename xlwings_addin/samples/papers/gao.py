@@ -1,8 +1,12 @@
 """Gao, Huang and Subrahmanyam: the up-and-out put by decomposition, with approximate boundaries."""
 
+import numpy as np
+import pandas as pd
+
 from xlwings_addin.samples.figures import TIME_LEFT, Figure, Line, Panel, each
 from xlwings_addin.samples.paper import Paper
-from xlwings_addin.samples.tables import Part, Source, Table
+from xlwings_addin.samples.sheet import DASHED
+from xlwings_addin.samples.tables import Source, Table
 
 _SOURCES = {
     "benchmark": Source("Benchmark: tree of 10,000 steps", "tree steps=10000", slow=True),
@@ -14,37 +18,43 @@ _SOURCES = {
 }
 _GAPS = "A dash is a number that our copy of the paper lacks."
 
+
+def _in_two_sets(frame: pd.DataFrame) -> pd.DataFrame:
+    """Every method on every line, with nothing printed where the scan has lost the number."""
+    methods = pd.DataFrame({"method": [method for method in _SOURCES if method in set(frame["method"])]})
+    lines = frame.drop(columns=["method", "printed", "note", "fault"]).drop_duplicates(["vol", "spot", "expiry"])
+    whole = lines.drop(columns="check").merge(methods, how="cross").merge(frame, how="left").fillna("")
+    return whole.assign(panel=np.where(whole["spot"] == "49.5", "(b) Contract set II", "(a) Contract set I"))
+
+
+def _by_method(number: int, subject: str, verdict: str) -> Table:
+    layout = "panel", "spot vol expiry", "method"
+    return Table(f"gao_table_{number}", subject, f"{verdict} {_GAPS}", *layout, _SOURCES, _in_two_sets, named=True)
+
+
+def _by_error(frame: pd.DataFrame) -> pd.DataFrame:
+    parts = frame["quantity"].str.split("_")
+    return frame.assign(measure=parts.str[0].str.title(), error=parts.str[1].str.upper())
+
+
 _TABLES = (
-    Table(
-        "gao_table_1",
-        "Prices of up-and-out puts",
-        f"Sound: each column differs from the converged price by its method's own error. {_GAPS}",
-        [Part("vol spot expiry")],
-        _SOURCES,
-        named=True,
-    ),
-    Table(
-        "gao_table_2",
-        "Deltas of up-and-out puts",
-        f"Sound but for the step function: the other columns differ only by their methods' own errors. {_GAPS}",
-        [Part("vol spot expiry")],
-        _SOURCES,
-        named=True,
-    ),
+    _by_method(1, "Prices of up-and-out puts", "Sound: each column is within its method's error of the converged one."),
+    _by_method(2, "Deltas of up-and-out puts", "Sound, except that the step function's deltas lack a term."),
     Table(
         "gao_table_3",
         "Root mean square errors of the methods, absolute (RMSE) and relative (RMSRE)",
-        "Run again from Tables 1 and 2, but against the converged values where the paper used its benchmark, so the "
-        "two agree in size and not to the digit. The step function's printed errors of delta are larger, through the "
-        "slip in Table 2. Set I leaves out the spot 49.5, and Set II the spot 47.5. Cheuk and Vorst's row uses their "
-        "printed prices.",
-        [Part("method", "contract_set", {"quantity": f"price_{error} delta_{error}"}) for error in ("rmse", "rmsre")],
-        {method: Source(source.label) for method, source in _SOURCES.items()},
+        "Run again from Tables 1 and 2. We measure from the converged values and the paper from its benchmark, so the "
+        "two agree in size and not to the digit. Cheuk and Vorst's errors come from their printed prices.",
+        panels="method",
+        rows="error",
+        columns="contract_set measure",
+        sources={method: Source(source.label) for method, source in _SOURCES.items()},
+        tidy=_by_error,
     ),
 )
 
 _PUT = {"contract": "up_out_put", "strike": 45, "expiry": 1, "rate": 0.0488, "div_yield": 0, "vol": 0.2}
-_TWO_EXPIRIES: list[Line] = [{"expiry": 1}, {"label": "Shorter expiry", "dash": 1}]
+_TWO_EXPIRIES: list[Line] = [{"expiry": 1}, {"expiry": 0.5, "look": DASHED}]
 
 
 def _boundaries(title: str, lines: list[Line], **terms: float) -> Panel:
@@ -71,7 +81,7 @@ _FIGURES = (
         "Figure 3",
         "The boundary depends on the time left alone",
         "The paper shifts the boundary of a half-year put onto that of a one-year put. By time left they coincide.",
-        [_boundaries("The last half year of two puts", _TWO_EXPIRIES, barrier=50, expiry=0.5)],
+        [_boundaries("The last half year of two puts", _TWO_EXPIRIES, barrier=50)],
     ),
 )
 
@@ -83,7 +93,7 @@ PAPER = Paper(
         "The paper prices an American up-and-out put as a European one plus a premium, on a boundary made of steps or "
         "of exponential pieces, and compares both with trinomial trees.",
         "Its prices are sound. Most columns are approximations by design, so they are closer to their methods run "
-        "again than to the converged values. One column is wrong: the step function's deltas in Table 2 lack a term.",
+        "again than to the converged values. It has one fault: the step function's deltas in Table 2 lack a term.",
     ],
     _TABLES,
     _FIGURES,

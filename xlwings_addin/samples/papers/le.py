@@ -2,7 +2,7 @@
 
 from xlwings_addin.samples.figures import TIME_LEFT, Axis, Figure, Panel, each, evenly, styled
 from xlwings_addin.samples.paper import Paper
-from xlwings_addin.samples.tables import Part, Source, Table
+from xlwings_addin.samples.tables import Source, Table
 
 _SOURCES = {
     "gao_benchmark": Source("Gao et al.'s tree"),
@@ -14,21 +14,22 @@ _TABLES = (
     Table(
         "le_table_1",
         "Up-and-out put without a rebate",
-        "Sound. The paper's own columns run a few units high in the last digit, as they would if the rate behind "
-        "them were ln 1.05 = 4.879%: type that in to see.",
-        [Part("vol spot expiry", where={"quantity": quantity}) for quantity in ("price", "delta")],
-        _SOURCES,
+        "Sound. The paper's own columns run a few units high in the last digit. A rate of ln 1.05 = 4.879% accounts "
+        "for part of that: type it in to see.",
+        panels="quantity",
+        rows="vol spot",
+        columns="expiry method",
+        sources=_SOURCES,
     ),
     Table(
         "le_table_2",
         "Up-and-out put with a rebate of 6.4 for each year left",
-        "Only the price at a spot of 45 holds up. The paper's method, run again, agrees with the converged values "
-        "and not with the printed ones. The row with 400 steps is printed so; its place suggests 160.",
-        [
-            Part("spot steps", where={"method": "fsd"}, heading="The paper's method"),
-            Part("spot steps", where={"method": "adaptive_fd"}, heading="The grid that it is compared with"),
-        ],
-        _SOURCES,
+        "The price at a spot of 45 is sound. The rest converges to other values than the paper's own method gives when "
+        "it is run again. The row with 400 steps is printed so; its place suggests 160.",
+        panels="method",
+        rows="spot steps",
+        columns="quantity",
+        sources=_SOURCES,
     ),
 )
 
@@ -82,8 +83,7 @@ PAPER = Paper(
     [
         "The paper splits an American up-and-out put into a European knock-out, a rebate and a premium for early "
         "exercise. The split is right, and Table 1 reproduces closely.",
-        "Table 2 is wrong as printed, except for the price at a spot of 45. At 49.5 the price is 6.44172, not 6.46538; "
-        "the deltas are −0.25281 and −0.09210, not −0.24951 and −0.09170.",
+        "In Table 2 the price at a spot of 45 reproduces, but the deltas and the price at 49.5 do not.",
     ],
     _TABLES,
     _FIGURES,

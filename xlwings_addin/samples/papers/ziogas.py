@@ -7,7 +7,8 @@ import pandas as pd
 
 from xlwings_addin.samples.figures import TIME_LEFT, Figure, Line, Panel, each, evenly, styled
 from xlwings_addin.samples.paper import Paper
-from xlwings_addin.samples.tables import Part, Source, Table
+from xlwings_addin.samples.sheet import DASHED, DOTTED
+from xlwings_addin.samples.tables import Source, Table
 
 _HERMITE = "hermite steps={steps} degree={basis_functions} theta={theta}"
 _SOURCES = {
@@ -17,14 +18,12 @@ _SOURCES = {
     "mckean_integration": Source("McKean's equation", "mckean steps={steps}", slow=True),
     "method_of_lines": Source("Method of lines"),
     "fourier_hermite": Source("Fourier-Hermite", _HERMITE),
-    "fourier_hermite_vs_integration": Source("Against the converged price", _HERMITE),
-    "power_formula": Source("Power formula"),
-    "search": Source("Search"),
+    "fourier_hermite_vs_integration": Source("Relative difference, %", _HERMITE),
 }
 
 
 def _calls(number: str, subject: str, verdict: str) -> Table:
-    return Table(f"ziogas_table_{number}", subject, verdict, [Part("spot")], _SOURCES)
+    return Table(f"ziogas_table_{number}", subject, verdict, "", "spot", "method", _SOURCES)
 
 
 def _at_the_widest_spot(frame: pd.DataFrame) -> pd.DataFrame:
@@ -35,7 +34,9 @@ def _at_the_widest_spot(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _savings(number: str, varied: str, subject: str, verdict: str) -> Table:
     subject = f"How much cheaper a strangle is than its legs, {subject}"
-    return Table(f"ziogas_table_{number}", subject, verdict, [Part(f"{varied} spot")], _SOURCES, _at_the_widest_spot)
+    return Table(
+        f"ziogas_table_{number}", subject, verdict, "", f"{varied} spot", "quantity", _SOURCES, _at_the_widest_spot
+    )
 
 
 def _one_line_a_model(frame: pd.DataFrame) -> pd.DataFrame:
@@ -44,9 +45,12 @@ def _one_line_a_model(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(vol=frame["vol"].mask(frame["vol"] == "").bfill()) if "vol" in frame else frame
 
 
-def _jump_calls(number: str, subject: str, rows: str = "rate div_yield spot") -> Table:
-    verdict = "McKean's equation is right. Fourier-Hermite is a rough approximation, which is reproduced as printed."
-    return Table(f"ziogas_table_{number}", f"Calls under {subject}", verdict, [Part(rows)], _SOURCES)
+def _jump_calls(number: str, subject: str, panels: str = "rate div_yield") -> Table:
+    verdict = (
+        "McKean's equation is right. Fourier-Hermite is a rough approximation, which is reproduced as printed. The "
+        "method of lines replaces the law of the jumps by 200 points, and is not run again."
+    )
+    return Table(f"ziogas_table_{number}", f"Calls under {subject}", verdict, panels, "spot", "method", _SOURCES)
 
 
 _ROUGH = "Sound to about one part in 100,000 of the strike, which is coarser than the digits printed."
@@ -58,32 +62,39 @@ _TABLES = (
         "ziogas_table_3_2",
         "Perpetual boundaries of a strangle and of its legs",
         "Right, although equation (3.5.11) gives these numbers only with its ratio of boundaries inverted.",
-        [Part("rate div_yield call_strike")],
+        panels="rate div_yield",
+        rows="call_strike",
+        columns="quantity contract",
         tidy=lambda frame: frame.assign(call_strike=frame["call_strike"].mask(frame["call_strike"] == "").bfill()),
     ),
     _savings("3_3", "vol", "by vol, rate above yield", _ROUGH),
     _savings("3_4", "vol", "by vol, yield above rate", _ROUGH),
     _savings("3_5", "call_strike", "by strike, rate above yield", _ROUGH),
-    _savings("3_6", "call_strike", "by strike, yield above rate", "Sound but for one line, next to the boundary."),
+    _savings(
+        "3_6", "call_strike", "by strike, yield above rate", f"{_ROUGH} The third line, next to the boundary, is 4 out."
+    ),
     Table(
         "ziogas_table_4_1",
         "Perpetual call under jumps",
-        "Every price and boundary with jumps is wrong. The vol is the root of the printed variance.",
-        [Part("jump_rate jump_gamma jump_vol vol")],
-        _SOURCES,
-        _one_line_a_model,
+        "The prices and boundaries with jumps are wrong. The vol is the root of the printed variance.",
+        panels="",
+        rows="vol jump_rate jump_gamma jump_vol",
+        columns="quantity",
+        tidy=_one_line_a_model,
     ),
     Table(
         "ziogas_table_4_2",
         "The diffusion vol that keeps the total vol fixed",
         "Every number reproduces. Jump γ is the logarithm of the mean jump.",
-        [Part("jump_rate jump_gamma jump_vol")],
+        panels="",
+        rows="jump_rate jump_gamma jump_vol",
+        columns="quantity",
         tidy=_one_line_a_model,
     ),
     _jump_calls("5_2", "jumps of mean 1"),
     _jump_calls("5_3", "jumps of mean 1.05"),
     _jump_calls("5_4", "jumps of mean 0.95"),
-    _jump_calls("5_5", "rare and frequent jumps, at a low vol", "jump_rate spot"),
+    _jump_calls("5_5", "rare and frequent jumps, at a low vol", "jump_rate"),
 )
 
 
@@ -94,8 +105,8 @@ def _rates(rate: float, div_yield: float) -> dict[str, float]:
 def _by_methods(title: str, terms: Line, integral: str, hermite: str) -> Panel:
     lines: list[Line] = [
         {"label": "Converged"},
-        {"label": "Integral equation", "method": integral, "slow": True, "dash": 1},
-        {"label": "Fourier-Hermite", "method": hermite, "dash": 2},
+        {"label": "Integral equation", "method": integral, "slow": True, "look": DASHED},
+        {"label": "Fourier-Hermite", "method": hermite, "look": DOTTED},
     ]
     return Panel(title, "boundary", terms, TIME_LEFT, lines)
 
@@ -108,11 +119,11 @@ def _against_leg(title: str, side: str, lines: Sequence[Line], **terms: float) -
     return Panel(title, f"{side}_boundary", _STRANGLE | {"call_strike": 1.1} | terms, TIME_LEFT, both)
 
 
-def _jump_map(title: str, lines: Sequence[Line], highest: float = 3, **terms: float) -> Panel:
+def _jump_map(title: str, lines: Sequence[Line], highest: float = 2.1, **terms: float) -> Panel:
     model = {**_rates(0.03, 0.05), "jump_rate": 5, "jump_gamma": 0, "jump_vol": 0.2}
-    diagonal = {"label": "b itself", "quantity": "level", "colour": 5, "dash": 2}
+    diagonal = {"label": "b itself", "quantity": "level", "colour": 5, "look": DOTTED}
     held = {name: value for name, value in (model | terms).items() if name not in lines[0]}
-    return Panel(title, "jump_map", held, evenly("level", 0.1, highest, 30), [*lines, diagonal])
+    return Panel(title, "jump_map", held, evenly("level", 0.1, highest), [*lines, diagonal])
 
 
 _CALL = {"contract": "american_call", "strike": 1, "expiry": 0.25, "vol": 0.2}
@@ -150,7 +161,10 @@ _FIGURES = (
                 "put_boundary",
                 _STRANGLE | _rates(0.05, 0.1),
                 TIME_LEFT,
-                [*styled(_STRIKES, {"label": "Strangle"}), {"label": "Put", "contract": "american_put", "dash": 1}],
+                [
+                    *styled(_STRIKES, {"label": "Strangle"}),
+                    {"label": "Put", "contract": "american_put", "look": DASHED},
+                ],
             ),
             *(
                 _against_leg(
@@ -186,7 +200,7 @@ _FIGURES = (
             _jump_map("4.4 By jump rate", each("jump_rate", 1, 5, 10)),
             _jump_map("4.5 By mean jump", each("jump_gamma", -0.1, 0, 0.1)),
             _jump_map("4.6 By jump vol", each("jump_vol", 0.1, 0.2, 0.3)),
-            _jump_map("4.7 No yield: no crossing", [{"label": "Right side"}], 1.84, div_yield=0, jump_rate=10),
+            _jump_map("4.7 No yield: no crossing", [{"label": "Right side"}], 1.7, div_yield=0, jump_rate=10),
         ],
     ),
     Figure(
@@ -249,9 +263,9 @@ PAPER = Paper(
     "Pricing American options using Fourier analysis. PhD thesis, University of Technology, Sydney.",
     [
         "The thesis derives integral equations for American calls and strangles, extends them to Merton's jumps, and "
-        "compares them with a Fourier-Hermite series. Chapters 2 and 3 reproduce, but for one line of Table 3.6.",
-        "The perpetual call under jumps (Table 4.1) is wrong, and the method-of-lines columns of Tables 5.2 to 5.5 "
-        "seem to price another law of jumps. Tables of run times and figures that are sketches are left out.",
+        "compares them with a Fourier-Hermite series. Chapters 2, 3 and 5 reproduce, to their methods' accuracy.",
+        "The perpetual call under jumps (Table 4.1) is wrong, and five percentages in Table 5.4 are misprinted. "
+        "Tables of run times and figures that are sketches are left out.",
     ],
     _TABLES,
     _FIGURES,

@@ -6,7 +6,7 @@ import pandas as pd
 
 from xlwings_addin.samples.paper import Paper
 from xlwings_addin.samples.papers.zaevski import american, cancellable
-from xlwings_addin.samples.tables import Part, Source, Table
+from xlwings_addin.samples.tables import Source, Table
 
 _SOURCES = {
     "binomial_crr": Source("Binomial tree"),
@@ -17,8 +17,6 @@ _SOURCES = {
     "monte_carlo": Source("Monte Carlo", "monte-carlo", slow=True),
     "two_step_boundary": Source("Boundary of two pieces", "first-hit pieces=2", slow=True),
     "by_regime": Source("The regime's formula", "first-hit", slow=True),
-    "closed_form": Source("Closed form"),
-    "case_label": Source("Label"),
 }
 _SIMULATIONS = {
     f"monte_carlo_{variant}": Source(
@@ -28,112 +26,125 @@ _SIMULATIONS = {
     )
     for variant in (1, 2)
 }
-_CITED = "binomial_crr bjerksund_stensland longstaff_schwartz barone_adesi_whaley"
-_BOUNDARIES = "holder_boundary writer_boundary"
 _RIGHT = "Every number reproduces."
 
 
-def _table(number: str, subject: str, verdict: str, *parts: Part, grid: str = "") -> Table:
+def _table(number: str, subject: str, verdict: str, panels: str, rows: str, columns: str, grid: str = "") -> Table:
     """`grid` holds the settings of the table's finite differences."""
     rerun = f"crank-nicolson {grid}".strip()
-    grids = {
-        "explicit_fd": Source("Explicit grid", rerun, True),
-        "crank_nicolson": Source("Crank-Nicolson", rerun, True),
-    }
-    return Table(f"zaevski_table_{number}", subject, verdict, parts, _SOURCES | grids)
+    grids = {"explicit_fd": Source("Explicit grid", rerun, True), "crank_nicolson": Source("Grid", rerun, True)}
+    return Table(f"zaevski_table_{number}", subject, verdict, panels, rows, columns, _SOURCES | grids)
 
 
-def _by_quantity(rows: str, columns: str, *quantities: str) -> list[Part]:
-    """The dissertation packs several numbers into a cell; here each has a grid of its own."""
-    return [Part(rows, columns, {"quantity": quantity}) for quantity in quantities]
+def _cited_in_each_panel(frame: pd.DataFrame) -> pd.DataFrame:
+    """The dissertation repeats the methods that it cites: the tree before its simulations, and the others after."""
+    simulated = frame["boundary_nodes"] != ""
+    tree = frame["method"] == "binomial_crr"
+    parts = (
+        part.assign(boundary_nodes=nodes)
+        for nodes, own in frame[simulated].groupby("boundary_nodes", sort=False)
+        for part in (frame[tree], own, frame[~tree & ~simulated])
+    )
+    return pd.concat(parts)
 
 
-def _one_column_a_cap(frame: pd.DataFrame) -> pd.DataFrame:
+def _one_method_a_cap(frame: pd.DataFrame) -> pd.DataFrame:
     """A column mixes the formulas of the three regimes."""
-    methods = frame["method"].mask(frame["quantity"] == "price", "by_regime")
-    return frame.assign(method=methods.mask(frame["cap"] == "", "crank_nicolson"))
+    plain = frame["cap"] == ""
+    methods = frame["method"].mask(frame["quantity"] == "price", "by_regime").mask(plain, "crank_nicolson")
+    return frame.assign(method=methods, cap=frame["cap"].mask(plain, "American"))
+
+
+def _price_last(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each cell of the dissertation's table holds the two boundaries and then the price."""
+    order = frame.assign(cell=(frame["quantity"] == "price").cumsum(), last=frame["quantity"] == "price")
+    return frame.loc[order.sort_values(["cell", "last"], kind="stable").index]
 
 
 def _capped(number: str, side: str, verdict: str, grid: str = "") -> Table:
-    regimes = "In regime 1 the cap binds throughout, in 2 only far from expiry, in 3 never."
-    parts = _by_quantity("thesis_lambda expiry", "cap", "price", "regime")
-    table = _table(number, f"Capped {side}", f"{verdict} {regimes}", *parts, grid=grid)
-    return replace(table, tidy=_one_column_a_cap)
+    verdict += " In regime 1 the cap binds throughout, in 2 only far from expiry, in 3 never."
+    table = _table(number, f"Capped {side}", verdict, "thesis_lambda", "expiry", "cap quantity", grid)
+    return replace(table, tidy=_one_method_a_cap)
 
 
 def _fixed_penalty(number: str, subject: str, verdict: str = _RIGHT) -> Table:
-    return _table(number, f"Perpetual cancellable {subject}", verdict, Part("spot thesis_lambda", "penalty"))
+    return _table(number, f"Perpetual cancellable {subject}", verdict, "spot", "thesis_lambda", "penalty")
 
 
 def _proportional_penalty(number: str, side: str, verdict: str) -> Table:
-    rows = "penalty_multiple thesis_lambda"
-    parts = Part(rows, where={"quantity": _BOUNDARIES}), Part(rows, "spot", {"quantity": "price"})
-    return _table(number, f"Perpetual cancellable {side}, penalty in proportion", verdict, *parts)
+    subject = f"Perpetual cancellable {side}, penalty in proportion"
+    return _table(number, subject, verdict, "penalty_multiple", "thesis_lambda", "spot quantity")
 
 
 def _three_part_penalty(number: str, side: str, verdict: str) -> Table:
-    parts = _by_quantity("penalty_multiple penalty", "penalty_shares", "price", *_BOUNDARIES.split())
-    return _table(number, f"Perpetual cancellable {side}, penalty in three parts", verdict, *parts)
+    subject = f"Perpetual cancellable {side}, penalty in three parts"
+    return _table(number, subject, verdict, "penalty_multiple", "penalty", "penalty_shares quantity")
 
 
-_NOISE = "Our simulation draws 200,000 other paths, so it cannot match to the digit."
+_NOISE = "Our simulation draws other paths, so it cannot match to the digit."
+_CALLS = "thesis_lambda", "spot", "expiry method"
 _STAND_IN = "The explicit grid is run again as a Crank-Nicolson one."
 _TABLES = (
     Table(
         "zaevski_table_4_1",
         "Put by six methods",
-        "Sound. A boundary of few nodes makes the simulations low. The column cited as Bjerksund and Stensland (1993) "
-        f"holds their formula of 2002. {_NOISE}",
-        [
-            Part("spot", where={"method": _CITED}, heading="Price by the methods cited"),
-            Part("boundary_nodes spot", "boundary_steps", {"method": " ".join(_SIMULATIONS)}, "Price by simulation"),
-        ],
-        _SIMULATIONS | {method: _SOURCES[method] for method in _CITED.split()},
+        f"Sound. A boundary of few nodes makes the simulations low. {_NOISE}",
+        panels="boundary_nodes",
+        rows="spot",
+        columns="boundary_steps method",
+        sources=_SOURCES | _SIMULATIONS,
+        tidy=_cited_in_each_panel,
     ),
     _table(
-        "4_2", "Put by simulation", f"Sound, with noise of up to 0.009. {_NOISE}", Part("expiry spot", "thesis_lambda")
+        "4_2", "Put by simulation", f"Sound, with noise of up to 0.009. {_NOISE}", "expiry", "spot", "thesis_lambda"
     ),
-    _table("4_3", "Call, fine settings", f"Sound. {_NOISE} {_STAND_IN}", Part("thesis_lambda spot", "expiry")),
+    _table("4_3", "Call, fine settings", f"Sound. {_NOISE} {_STAND_IN}", *_CALLS),
     _table(
         "4_4",
         "Call, coarse settings",
         f"Sound, with noise of up to 0.08. {_NOISE} {_STAND_IN}",
-        Part("thesis_lambda spot", "expiry"),
-        grid="spot_steps=250",
+        *_CALLS,
+        "spot_steps=250",
     ),
-    _capped("5_1", "put", "Sound, within 0.0011."),
+    _capped("5_1", "put", "Sound, within 0.0011. At a cap of 14 and a yield of 0.1, regimes 1 and 2 tie."),
     _capped("5_2", "call", "Sound, within 0.0003.", "spot_steps=5000 time_steps=1000"),
-    _table(
-        "7_1",
-        "Strangle with weighted legs",
-        "The prices are rough, by up to 0.17, and the boundaries are not for the stated expiry. Only the ratio of the "
-        "weights is printed; the prices imply a call weight of 2. For the printed boundaries, set the expiry to 50 and "
-        "run the slow methods.",
-        *_by_quantity("put_weight call_strike", "put_strike", "price", "put_boundary", "call_boundary"),
-        grid="pieces=2 time_steps=64",
+    replace(
+        _table(
+            "7_1",
+            "Strangle with weighted legs",
+            "The prices are rough, by up to 0.17. The boundaries are for 50 years: to see that, set the expiry to 50. "
+            "Only the ratio of the weights is printed, and the prices imply a call weight of 2.",
+            panels="put_weight",
+            rows="call_strike",
+            columns="put_strike quantity",
+            grid="pieces=2 time_steps=64",
+        ),
+        tidy=_price_last,
     ),
     _table(
         "8_1",
         "Quadratic strangle",
         "The boundaries are sound and the prices rough, by up to 0.058. There is an upper boundary only where λ "
         "exceeds its critical value. The settings of the grid are not stated, so ours is finer.",
-        Part("", "thesis_r", {"quantity": "critical_thesis_lambda"}),
-        *_by_quantity("thesis_lambda", "thesis_r", "lower_boundary", "upper_boundary"),
-        *_by_quantity("spot thesis_lambda", "thesis_r", "price"),
+        panels="spot quantity",
+        rows="thesis_lambda",
+        columns="thesis_r",
         grid="time_steps=500",
     ),
     _fixed_penalty("9_1", "call", "Right, but for one misprint."),
     _fixed_penalty("10_1", "put, rate above yield"),
     _fixed_penalty("10_2", "put, yield above rate"),
     _proportional_penalty("11_1", "call", _RIGHT),
-    _proportional_penalty("11_2", "put", "Right, but for the last digit of two boundaries."),
+    _proportional_penalty("11_2", "put", "Sound: two boundaries differ in their last digit only."),
     _three_part_penalty("12_1", "call", "Right, but for one entry."),
-    _three_part_penalty("12_2", "put", "The boundaries are right. Every price is wrong."),
+    _three_part_penalty("12_2", "put", "The boundaries are right, and the prices are not."),
     _table(
         "13_1",
         "Cancellable put with an expiry",
-        f"Sound within 0.014 for penalties up to 3, and wrong for 4 and 5. {_NOISE}",
-        Part("spot thesis_lambda", "penalty"),
+        f"Sound within 0.014 for penalties up to 3, and too dear for 4 and 5. {_NOISE}",
+        panels="spot",
+        rows="thesis_lambda",
+        columns="penalty",
     ),
 )
 
@@ -149,8 +160,8 @@ PAPER = Paper(
         "Wrong as printed: the boundaries of Table 7.1, the prices of Table 12.2, and the two highest penalties of "
         "Table 13.1.",
         "The inputs are the dissertation's. Its r is a cost of carry and its λ a dividend yield, so every formula "
-        "passes r + λ as the rate. Its surfaces are drawn here as families of lines; sketches, the panels that show a "
-        "search for one node, and run times are left out.",
+        "passes r + λ as the rate. Its surfaces are drawn here as families of lines. Sketches and run times are left "
+        "out.",
     ],
     _TABLES,
     (*american.FIGURES, *cancellable.FIGURES),

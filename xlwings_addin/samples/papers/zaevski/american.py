@@ -5,6 +5,8 @@ from math import inf
 
 from xlwings_addin.samples.figures import Axis, Figure, Line, Panel, each, evenly, styled
 from xlwings_addin.samples.papers.zaevski.panels import by_expiry, in_time, sides, thesis_terms, with_perpetual, yields
+from xlwings_addin.samples.papers.zaevski.search import LOWER, STORED, UPPER, search
+from xlwings_addin.samples.sheet import DASHED
 
 _FINITE = {"label": "Boundary"}
 _PUT, _CALL = (thesis_terms(f"american_{side}", strike=20, thesis_r=0.05) for side in ("put", "call"))
@@ -13,8 +15,12 @@ _PUT_YIELDS, _CALL_YIELDS = yields(0, 0.1, 0.4, 0.9), yields(0.1, 0.2, 0.5, 0.9)
 _CHAPTER_4 = Figure(
     "Figures 4.1-4.4",
     "Plain puts and calls",
-    "The prices are for a spot at the strike. The dissertation takes λ up to 1; a rate above 100% is refused here.",
+    f"{STORED} The prices are for a spot at the strike. The dissertation takes λ up to 1; a rate above 100% is refused "
+    "here.",
     [
+        search(
+            "4.1 (a) Finding the boundary", _PUT | {"thesis_lambda": 0, "expiry": 1}, LOWER, 3, evenly("spot", 12, 17)
+        ),
         in_time("4.1 (b) Put", _PUT | {"thesis_lambda": 0}, [{}], 1),
         in_time("4.2 (a) Put, short expiries", _PUT, _PUT_YIELDS, 1),
         in_time("4.2 (b) Call, short expiries", _CALL, yields(0.01, 0.03, 0.1, 0.9), 1),
@@ -31,7 +37,7 @@ def _capped_boundaries(
 ) -> Figure:
     plain = {**terms, "contract": f"american_{side}"}
     capped = {**terms, "contract": f"capped_{side}", "cap": cap}
-    both = [{"label": "Capped"}, {"label": "Plain", "contract": plain["contract"], "dash": 1}]
+    both = [{"label": "Capped"}, {"label": "Plain", "contract": plain["contract"], "look": DASHED}]
     return Figure(
         tab,
         f"Boundaries of a capped {side}",
@@ -134,8 +140,9 @@ _CALL_STRIKES, _AT_22 = each("call_strike", 15, 20, 25), _STRANGLE | {"spot": 22
 _CHAPTER_7 = Figure(
     "Figure 7.1",
     "Strangle with weighted legs",
-    "The payoff is the larger leg, which matters where the put strike is above the call strike, as in (b).",
+    f"The payoff is the larger leg, which matters where the put strike is above the call strike, as in (b). {STORED}",
     [
+        search("(a) Finding the call boundary", _STRANGLE | {"expiry": 50}, UPPER, 2, evenly("spot", 60, 90, 16)),
         in_time("(b) Both boundaries", _STRANGLE, with_perpetual(*sides("put", "call")), 50),
         in_time("(c) By call strike", _STRANGLE | {"put_strike": 20}, styled(_CALL_STRIKES, *sides("put", "call")), 50),
         by_expiry("(d) By call strike", _AT_22 | {"put_strike": 20}, _CALL_STRIKES, 50),

@@ -5,6 +5,7 @@ from math import inf
 
 from xlwings_addin.samples.figures import Axis, Figure, Line, Panel, each, evenly, expiries
 from xlwings_addin.samples.papers.zaevski.panels import in_time, sides, thesis_terms, with_perpetual, yields
+from xlwings_addin.samples.papers.zaevski.search import LOWER, STORED, UPPER, search
 
 
 def _perpetual(side: str, strike: float, carry: float, **inputs: float) -> dict[str, object]:
@@ -110,8 +111,14 @@ _CHAPTER_13 = (
         "Figure 13.1",
         "Cancellable put with an expiry",
         "Close to expiry the put is worth less than the penalty, so the writer's line starts late. It then stays on "
-        "the strike for a while: in (c) until 1.65 years are left, where the dissertation says 1.35.",
+        f"the strike until 1.65 years are left. {STORED}",
         [
+            search(
+                "(a) Finding the holder's boundary", _GAME_PUT | {"expiry": 3}, LOWER, 3, evenly("spot", 5, 7.5, 11)
+            ),
+            search(
+                "(b) Finding the writer's boundary", _GAME_PUT | {"expiry": 3}, UPPER, 3, evenly("spot", 15, 19, 11)
+            ),
             in_time("(c) Short expiries", _GAME_PUT, _PLAYERS, 3),
             in_time("(d) Long expiries", _GAME_PUT, with_perpetual(*_PLAYERS), 20),
             Panel(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import inf
 
 from xlwings_addin.samples.figures import TIME_LEFT, Line, Panel, each, expiries
+from xlwings_addin.samples.sheet import DOTTED, SOLID
 
 
 def thesis_terms(contract: str, **inputs: float) -> dict[str, object]:
@@ -26,9 +27,9 @@ def with_perpetual(*lines: Line) -> list[Line]:
     """Each line, and its limit as a level line of the same colour."""
     limits = [{**line, "label": f"Perpetual {line.get('label', '').lower()}".strip(), "expiry": inf} for line in lines]
     return [
-        {**line, "colour": colour, "dash": dash}
+        {**line, "colour": colour, "look": look}
         for colour, pair in enumerate(zip(lines, limits, strict=True))
-        for dash, line in zip((0, 2), pair, strict=True)
+        for look, line in zip((SOLID, DOTTED), pair, strict=True)
     ]
 
 
