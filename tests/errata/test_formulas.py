@@ -125,7 +125,7 @@ def test_zaevski_2_25():
 
 
 def test_zaevski_theorem_2_11():
-    """Weighted by exp(θB − θ²T/2), the motion has the drift θ, and the limit is its chance of never meeting the line."""
+    """Weighted by exp(θB − θ²T/2), the motion has the drift θ, and the limit is its chance of missing the line."""
     theta, slope, level = 0.3, 0.8, 0.7
 
     def first_hit_density(t):

@@ -39,7 +39,7 @@ def test_le_rebate_limits():
     rows = charged("le_table_2", "le_rebate_limits")
     put, market = tables.case(rows.iloc[0])
     for quantity, reference in (("price", prices_at), ("delta", deltas_at)):
-        found = rows.query("quantity == @quantity")
+        found = rows[rows["quantity"] == quantity]
         right = reference(put, market, values(found, "spot"))
         assert values(found, "check") == approx(right, abs=1e-5)
         assert (abs(found["printed"] - right) > 3 * LAST_DIGIT).all()

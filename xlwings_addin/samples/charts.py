@@ -9,7 +9,7 @@ from xlwings_addin.samples.sheet import DASHED, DOTTED, POINTS, SOLID, Area, Cha
 NAVY, GREY, RULE = "#1F3864", "#6B7280", "#D9DEE7"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")  # Okabe and Ito's
 # A broken line is wider, so that it still shows where it lies under a solid one.
-_LINES = {
+_LINES: dict[int, dict[str, Any]] = {
     SOLID: {"width": 1.75},
     DASHED: {"width": 2.25, "dash_type": "dash"},
     DOTTED: {"width": 2.5, "dash_type": "round_dot"},
