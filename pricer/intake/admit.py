@@ -53,13 +53,13 @@ def admit(
         numbers[ignore] = 1.0
     if ignore == "vol":
         numbers["price"] = quotes
-    elif (batch := _admit_one(contract, market, numbers)) is not None:
+    elif (batch := _admit_one(contract, market, numbers, method)) is not None:
         return Intake((), [(_ONLY_ROW, batch)], {})
     return _Call(contract, market, numbers).admit(method, has_spot=ignore != "spot")
 
 
-def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any]) -> Batch | None:
-    """A short cut for a single valid American of plain numbers, on which NumPy would cost more than the price."""
+def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any], method: str) -> Batch | None:
+    """A short cut for a single valid contract of plain numbers, on which NumPy would cost more than the price."""
     for name, value in numbers.items():
         low, high = _BOUNDS[name]
         if type(value) not in _PLAIN_NUMBERS or not low <= value <= high:
@@ -69,10 +69,14 @@ def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any]) -> B
         if not (
             (market.valuation_date, market.calendar, market.future, market.dividends) == (None, None, False, ())
             and (market.day_count, market.dividend_model, contract.exercise_start) == ("act/365", "spot", 0)
-            and (contract.exercise, getattr(contract, "watch", "continuous")) == ("american", "continuous")
+            and getattr(contract, "watch", "continuous") == "continuous"
             and type(contract) is not Payoff
         ):
             return None
+        if contract.exercise != "american":
+            if contract.exercise != "european" or method != "auto":
+                return None
+            shared["exercise"] = "european"
     except (ValueError, TypeError):  # an unknown word, or an array where a default was hoped for
         return None
     if "barrier_type" in shared:
@@ -92,7 +96,7 @@ class _Call:
         self.curves = {name: numbers[name] for name in ("rate", "vol", "div_yield") if isinstance(numbers[name], Curve)}
         self.has_rebate_curve = is_rebate_curve(numbers.get("rebate"))
         numbers |= dict.fromkeys([*self.curves, *["rebate"] * self.has_rebate_curve], 0.0)
-        dates = {name: getattr(contract, name) for name in names_of(type(contract)) if TERMS[name].kind == "dates"}
+        dates = {name: getattr(contract, name) for name in names_of(type(contract)) if name in ("exercise", "watch")}
         self.listed = {name: given for name, given in dates.items() if not _holds_words(name, given)}
         self.words = [*contract.WORDS, *(name for name in dates if name not in self.listed)]
         given = numbers | {name: getattr(contract, name) for name in self.words}

@@ -115,14 +115,9 @@ class Screen:
         self.valid[rows] = False
 
     def _words(self, name: str) -> dict[str, Mask | bool]:
-        texts = self._given[name]
-        codes: dict[object, int] = {}
-        items = (text if isinstance(text, str | float | int | None) else repr(text) for text in texts.ravel().tolist())
-        own_codes = [codes.setdefault(item if item == item else math.nan, len(codes)) for item in items]
-        code_of_row = self.spread(np.array(own_codes).reshape(texts.shape)) if len(codes) > 1 else 0
         rows_of: dict[str, Mask | bool] = {}
-        for text, code in codes.items():
-            rows = code_of_row == code
+        for text, where in _distinct(self._given[name]):
+            rows = where if where is True else self.spread(where)
             try:
                 word = read_word(name, text)
             except InputError as error:
@@ -132,13 +127,32 @@ class Screen:
         return rows_of
 
 
+def _distinct(texts: np.ndarray) -> Iterator[tuple[Any, Any]]:
+    """Each item of an array of words, and where it stands: a mask, or True for everywhere."""
+    items = texts.ravel().tolist()
+    try:
+        codes = {item: code for code, item in enumerate(set(items))}
+    except TypeError:  # a list among the words
+        items = [item if isinstance(item, str) else repr(item) for item in items]
+        codes = {item: code for code, item in enumerate(set(items))}
+    if len(codes) == 1:
+        yield items[0], True
+        return
+    found = np.fromiter(map(codes.__getitem__, items), np.int64, len(items)).reshape(texts.shape)
+    # Each NaN would otherwise be a word of its own.
+    missing = {code for item, code in codes.items() if isinstance(item, float) and math.isnan(item)}
+    if missing:
+        yield math.nan, np.isin(found, list(missing))
+    yield from ((item, found == code) for item, code in codes.items() if code not in missing)
+
+
 def _as_array(name: str, value: Any) -> np.ndarray:
     try:
         array = np.asarray(value)
     except ValueError:
         raise InputError(name, "must be one value or a rectangular array, got rows of unequal length") from None
     # NumPy would turn the numbers of a mixed list into text.
-    return np.asarray(value, dtype=object) if array.dtype.kind in "US" else array
+    return np.asarray(value, dtype=object) if array.dtype.kind in "US" and array is not value else array
 
 
 def _common_shape(arrays: dict[str, np.ndarray]) -> tuple[int, ...]:
