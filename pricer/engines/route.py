@@ -138,11 +138,20 @@ def _add_european(batch: Batch, request: Request, choice: Choice, results: Float
 
 
 def _value_cases(batch: Batch, request: Request, choice: Choice) -> Results:
+    def price(bumped: Batch) -> Floats:
+        found, failed = value(bumped, request._replace(outputs=("price",)), choice)
+        for error in failed.values():
+            raise error
+        return found[PRICE]
+
     results = np.full((len(ROWS), len(batch)), np.nan)
     errors: dict[int, PricerError] = {}
     for rows, contract, market in batch.cases():
         try:
             valuation = _value_case(contract, market, request, choice)
+            if request.outputs != ("price",):
+                step = _EXACT_BUMP if choice.method is None else _METHOD_BUMP
+                bumping.complete(valuation, price, batch.take(rows), request, step)
         except PricerError as error:
             errors.update(dict.fromkeys(rows.tolist(), error))
             continue
@@ -155,18 +164,11 @@ def _value_cases(batch: Batch, request: Request, choice: Choice) -> Results:
 
 
 def _value_case(contract: Contract, market: Market, request: Request, choice: Choice) -> Valuation:
-    def solve(contract: Contract, market: Market, *, request: Request) -> Valuation:
-        if choice.method is not None:
-            return choice.method.value(contract, market, **choice.settings)
-        for engine in map(_engine, CASE_ENGINES):
-            if (valuation := engine.value(contract, market, request)) is not None:
-                if contract.exercise == "european" and hasattr(engine, "european_price"):  # until the grid knows it
-                    return Valuation(engine.european_price(contract, market, request))
-                return valuation
-        raise ConvergenceError("no engine prices this contract")
-
-    valuation = solve(contract, market, request=request)
-    price_only = request._replace(outputs=("price",))
-    step = _EXACT_BUMP if choice.method is None else _METHOD_BUMP
-    bumping.complete(valuation, lambda *case: solve(*case, request=price_only).price, contract, market, request, step)
-    return valuation
+    if choice.method is not None:
+        return choice.method.value(contract, market, **choice.settings)
+    for engine in map(_engine, CASE_ENGINES):
+        if (valuation := engine.value(contract, market, request)) is not None:
+            if contract.exercise == "european" and hasattr(engine, "european_price"):  # until the grid knows it
+                return Valuation(engine.european_price(contract, market, request))
+            return valuation
+    raise ConvergenceError("no engine prices this contract")

@@ -78,9 +78,10 @@ def test_a_function_payoff_matches_the_same_table():
         assert function == pytest.approx(pr.price(pr.Payoff(table, expiry), market), abs=1e-10)
 
 
-def test_vega_at_the_money_forward_is_that_of_a_tiny_vol():
-    vega = pr.greeks(pr.Vanilla("call", 100, 4), pr.Market(100, 0.0, 0.0)).vega
-    assert vega == pytest.approx(100 * np.sqrt(4 / (2 * np.pi)), rel=1e-6)
+@pytest.mark.parametrize("expiry", [4, 3e-5])
+def test_vega_at_the_money_forward_is_that_of_a_tiny_vol(expiry):
+    vega = pr.greeks(pr.Vanilla("call", 100, expiry), pr.Market(100, 0.0, 0.0)).vega
+    assert vega == pytest.approx(100 * np.sqrt(expiry / (2 * np.pi)), rel=1e-6)
 
 
 @pytest.mark.parametrize(

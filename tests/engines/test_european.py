@@ -123,12 +123,14 @@ def test_a_rebate_at_the_hit_where_its_exponents_meet_or_turn_complex(rate, div_
     assert european(contract, market) == pytest.approx(reference_price(contract, market, american=False), abs=2e-6)
 
 
-@pytest.mark.parametrize(("option_type", "barrier_type"), EVERY_BARRIER)
+@pytest.mark.parametrize("name", draws.EVERY_BARRIER)
 @pytest.mark.parametrize("carry", [-0.08, 0.08])
-def test_barrier_formulas_do_not_overflow_at_a_tiny_vol(option_type, barrier_type, carry):
-    level = 105.0 if barrier_type.startswith("up") else 95.0
+def test_barrier_formulas_do_not_overflow_at_a_tiny_vol(name, carry):
+    option_type, barrier_type = name.split()
+    levels = {"up": [105.0], "down": [95.0], "double": [95.0, 105.0]}[barrier_type.split("-")[0]]
+    kind = pr.Barrier if len(levels) == 1 else pr.DoubleBarrier
     for window in ({}, {"window_start": 0.3}, {"window_end": 0.3}):
-        contract = pr.Barrier(option_type, barrier_type, 100.0, level, 1.0, 2.0, **window)
+        contract = kind(option_type, barrier_type, 100.0, *levels, 1.0, 2.0, **window)
         tiny, still = (pr.Market(np.array([96.0, 100.0, 104.0]), 0.05, vol, 0.05 - carry) for vol in (1e-5, 0.0))
         assert european(contract, tiny) == pytest.approx(european(contract, still), abs=1e-6)
 

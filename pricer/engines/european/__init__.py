@@ -8,7 +8,7 @@ import numpy as np
 from pricer.contracts import BarrierOption, Cancellable
 from pricer.dates import SAME_TIME
 from pricer.engines import limits
-from pricer.engines.european.rows import Rows
+from pricer.engines.european.rows import CALLS_AND_PUTS, Rows
 from pricer.engines.regions import Regions, name_edges
 from pricer.intake.batch import Batch
 from pricer.numerics.types import Floats, Ints
@@ -25,7 +25,7 @@ def value(batch: Batch, request: Request) -> tuple[Floats, int]:
         for members, size in _with_a_formula(batch):
             for first in range(0, len(members), size):
                 part = members[first : first + size]
-                rows = Rows(batch.take(part))
+                rows = Rows(batch if len(part) == len(batch) else batch.take(part))
                 if not (waits := rows.waits()).all():
                     if not waits.any():
                         continue
@@ -53,7 +53,9 @@ def _with_a_formula(batch: Batch) -> list[tuple[Ints, int]]:
     scales = contract.exercise == "european" and not is_barrier  # then shares and escrowed cash only rescale the spot
     hindering = (time for time, cash, _ in batch.dividends if not scales or (cash and batch.dividend_model == "spot"))
     found = contract.expiry < next(hindering, np.inf) - SAME_TIME
-    if not found.any() or isinstance(contract, Cancellable) or next(batch.take([0]).cases())[1].pieces is None:
+    if not found.any() or batch.kind is Cancellable:
+        return []
+    if batch.kind not in CALLS_AND_PUTS and next(batch.take(np.array([0])).cases())[1].pieces is None:
         return []
     if not is_barrier:
         return [(np.flatnonzero(found), _ROWS_AT_ONCE)]

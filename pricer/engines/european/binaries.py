@@ -7,6 +7,7 @@ barrier neither overflows nor underflows at a tiny vol.
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -52,7 +53,7 @@ class Law(NamedTuple):
     def growth(self, power: Number) -> Floats:
         """Of the present value of S^power, with the date of payment."""
         jumps = self.jump_rate * (self.jump_moment(power) - 1 - power * (self.jump_moment(1.0) - 1))
-        return (power - 1) * self.rate - power * self.div_yield + self.vol**2 * power * (power - 1) / 2 + jumps
+        return (power - 1) * self.rate - power * self.div_yield + power * (power - 1) / 2 * self.vol**2 + jumps
 
 
 def log_level(spot: Number) -> Floats:
@@ -87,10 +88,11 @@ def worth(binaries: list[Binary], x: Floats, law: Law, log_weight: Number = 0.0)
             if np.all(high - low == 2 * FAR):  # a moment, which needs no series however large the jumps
                 inside, slope, bend = np.exp(log_forward), 0.0, 0.0
             else:
-                inside, slope, bend = sum(
+                series = (
                     _between(low, high, x + shift, deviation, log_forward + log_chance)
                     for log_chance, shift, deviation in _normal_mixture(law, power)
                 )
+                inside, slope, bend = reduce(np.add, series)
             slope_in_all = power * inside + slope
             result += coefficient * np.array([inside, slope_in_all, power * (slope_in_all + slope) + bend])
     return result

@@ -11,10 +11,12 @@ from pricer.engines import limits
 from pricer.engines.european.barriers import Barriers, Level, barrier_worth
 from pricer.engines.european.binaries import FAR, Binary, Law, from_pieces, log_level, within, worth
 from pricer.engines.powers import total
-from pricer.intake.batch import Batch
+from pricer.intake.batch import TERMS, Batch
 from pricer.numerics.piecewise import Piece
-from pricer.numerics.types import Floats, Mask, Number
+from pricer.numerics.types import Floats, Ints, Mask, Number
 from pricer.results import DELTA, ERROR, GAMMA, PRICE, RHO, ROWS, THETA, VEGA, YIELD_RHO, Request
+
+CALLS_AND_PUTS = (Vanilla, Barrier, DoubleBarrier)
 
 _PRECISION = 1e-14  # of the formulas, as a share of the scale
 _VOL_BUMP, _RATE_BUMP = 5e-5, 1e-6  # the first as a share of the vol; the formulas are smooth to rounding
@@ -27,7 +29,16 @@ class Rows:
 
     def __init__(self, batch: Batch) -> None:
         self.batch, self.contract = batch, batch.contract
-        self.payoff, self.is_convex = _payoff(batch)
+        self.is_convex: Mask | bool = True
+        if batch.kind in CALLS_AND_PUTS:  # the common case, without a look at each strike
+            sign, strike = self.contract.sign, batch["strike"]
+            low, high = (log_level(strike), FAR) if sign > 0 else (-FAR, log_level(strike))
+            self.payoff = [Binary(low, high, [(1.0, sign), (0.0, -sign * strike)])]
+        else:
+            payoffs, which = _distinct_payoffs(batch)
+            self.payoff = from_pieces(payoffs, which)
+            if self.contract.exercise != "european":
+                self.is_convex = np.array([_has_convex_kinks(pieces) for pieces in payoffs])[which]
         jumps = [batch[name] for name in ("jump_rate", "jump_mean", "jump_vol")] if batch["jump_rate"].any() else []
         self.law = Law(batch["expiry"], batch["rate"], batch["div_yield"], batch["vol"], *jumps)
         self.barriers, self.has_one_rebate = None, np.ones(len(batch), dtype=bool)
@@ -104,16 +115,12 @@ class Rows:
         return self.law._replace(**{name: level**0.5 if name == "vol" else level for name, level in forwards.items()})
 
 
-def _payoff(batch: Batch) -> tuple[list[Binary], Mask | bool]:
-    """The binaries, and whether the payoff's kinks are all convex."""
-    if batch.kind in (Vanilla, Barrier, DoubleBarrier):  # the common case, without a look at each strike
-        sign, strike = batch.contract.sign, batch["strike"]
-        ends = (log_level(strike), FAR) if sign > 0 else (-FAR, log_level(strike))
-        return [Binary(*ends, [(1.0, sign), (0.0, -sign * strike)])], True
-    contract, names = batch.contract, [name for name in batch.kind.NUMBERS if name != "expiry"]
-    distinct, which = np.unique([batch[name] for name in names], axis=1, return_inverse=True)
-    payoffs = [replace(contract, **dict(zip(names, terms, strict=True))).pieces for terms in distinct.T.tolist()]
-    return from_pieces(payoffs, which), np.array([_has_convex_kinks(pieces) for pieces in payoffs])[which]
+def _distinct_payoffs(batch: Batch) -> tuple[list[list[Piece]], Ints]:
+    """The pieces of each payoff in a batch, and which one each row has."""
+    names = batch.kind.NUMBERS
+    distinct, which = np.unique(batch.changed("expiry", 1.0).numbers[TERMS:], axis=1, return_inverse=True)
+    contracts = (batch.kind(**dict(zip(names, terms, strict=True)) | batch.shared) for terms in distinct.T.tolist())
+    return [contract.pieces or [] for contract in contracts], which
 
 
 def _has_convex_kinks(pieces: list[Piece]) -> bool:
@@ -142,9 +149,9 @@ def _gains_by_waiting(binary: Binary, law: Law) -> Mask:
 
 def _dividends(batch: Batch) -> tuple[Number, Number, Number]:
     """Up to each expiry: the cash's present value, its fall with the rate, and the share of the spot that is kept."""
-    if not batch.dividends:
-        return 0.0, 0.0, 1.0
-    escrow, duration, kept = 0.0, 0.0, 1.0
+    escrow: Number = 0.0
+    duration: Number = 0.0
+    kept: Number = 1.0
     for time, cash, share in batch.dividends:
         is_due = time <= batch["expiry"] + SAME_TIME
         discount = np.exp(-(batch.curves["rate"].integral(time) if "rate" in batch.curves else batch["rate"] * time))
