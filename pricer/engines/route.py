@@ -168,7 +168,5 @@ def _value_case(contract: Contract, market: Market, request: Request, choice: Ch
         return choice.method.value(contract, market, **choice.settings)
     for engine in map(_engine, CASE_ENGINES):
         if (valuation := engine.value(contract, market, request)) is not None:
-            if contract.exercise == "european" and hasattr(engine, "european_price"):  # until the grid knows it
-                return Valuation(engine.european_price(contract, market, request))
             return valuation
     raise ConvergenceError("no engine prices this contract")

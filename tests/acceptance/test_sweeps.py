@@ -7,7 +7,6 @@ import pytest
 
 import pricer as pr
 from tests.acceptance import draws
-from tests.reference import quantlib
 from tests.reference.terms import reference_price
 
 # Shares of the strike, or of the price where that is larger.
@@ -75,20 +74,18 @@ def test_jumps(name):
         assert_within(GENERAL, *case)
 
 
+@pytest.mark.parametrize("name", draws.EVERY_CONTRACT)
+def test_any_mix_of_terms(name):
+    rng = np.random.default_rng([20, list(draws.EVERY_CONTRACT).index(name)])
+    for _ in range(3):
+        assert_within(GENERAL, *draws.any_terms(rng, name))
+
+
 @pytest.mark.parametrize("rebate", [lambda left: 5 * np.sqrt(left + 0.01), lambda left: 3 + 2 * np.sin(6 * left)])
 @pytest.mark.parametrize(("option_type", "tolerance"), [("put", SPECTRAL), ("call", GENERAL)])
 def test_a_rebate_that_is_a_function(rebate, option_type, tolerance):
     contract = pr.Barrier(option_type, "up-out", 100, 104, 1.5, rebate)
     assert_within(tolerance, contract, pr.Market([85, 100, 103.9], 0.05, 0.3, 0.03))
-
-
-@pytest.mark.parametrize("option_type", draws.OPTION_TYPES)
-def test_cash_dividends_match_quantlibs_grid_to_its_own_error(option_type):
-    contract = pr.Vanilla(option_type, 100, 1)
-    market = pr.Market([90, 115], 0.05, 0.3, 0.01, dividends=[(91 / 365, 2.0), (273 / 365, 4.0)])
-    coarse, fine = (quantlib.american_with_dividends(contract, market, size) for size in (400, 1600))
-    assert np.abs(fine - coarse).max() < 0.02
-    assert pr.price(contract, market) == pytest.approx(fine, abs=np.abs(fine - coarse).max())
 
 
 @pytest.mark.parametrize("name", ["strangle", "capped", "power", "quadratic", "put up-out", "call down-out"])

@@ -50,7 +50,7 @@ def american(contract, market, finest=False):
     return _prices(option, market, lambda process: ql.QdFpAmericanEngine(process, scheme))
 
 
-def american_with_dividends(contract, market, size):
+def on_a_grid(contract, market, size):
     """On a grid of size × size, for any style of exercise, with curves and either model of cash dividends."""
     grid = ql.FdBlackScholesVanillaEngine
     model = grid.Escrowed if market.dividend_model == "escrowed" else grid.Spot
