@@ -19,16 +19,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pricer.dates import SAME_TIME, Schedule
 from pricer.numerics.jit import kernel
 
 if TYPE_CHECKING:  # kernels are compiled again whenever a module that they import changes
     from pricer.contracts import Contract
     from pricer.curves import TermStructure
-    from pricer.dates import Schedule
     from pricer.market import Dividend, Market
     from pricer.numerics.types import Number
-
-SAME_TIME = 1e-12  # years; a date counted back from expiry must meet the same date counted from today
 
 _FORWARDS = [("rate", "f8"), ("div_yield", "f8"), ("variance", "f8")]  # for a year
 _EVENTS = [("cash", "f8"), ("share", "f8"), ("exercise", "?"), ("watch", "?")]
@@ -96,7 +94,7 @@ def most_stages(dates: np.ndarray, lives: np.ndarray) -> int:
     return len(dates) + 3 + sum(math.ceil(lives["expiry"].max() / step) for step in steps if step)
 
 
-def _schedules(contract: "Contract") -> "tuple[str | Schedule, str | Schedule]":
+def _schedules(contract: "Contract") -> tuple[str | Schedule, str | Schedule]:
     return getattr(contract, "exercise", "american"), getattr(contract, "watch", "continuous")
 
 
