@@ -1,7 +1,6 @@
-"""Drives headless LibreOffice for `libreoffice.py`. It runs under the Python with `uno`, so imports nothing of ours.
+"""Drives LibreOffice for `libreoffice.py`. It runs under the Python with `uno`, so imports nothing of ours.
 
-Each line of JSON on standard input names a method of `Calc`. While one runs, the VBA's calls to Python go out on
-standard output as {"udf": ...}, and their answers come back in.
+Each line of JSON on standard input names a method of `Calc`, and its answer is a line on standard output.
 """
 
 import json
@@ -9,18 +8,15 @@ import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import uno
-import unohelper
 from com.sun.star.beans import PropertyValue
 from com.sun.star.connection import NoConnectException
-from com.sun.star.task import XJob
+from com.sun.star.sheet.FillDirection import TO_BOTTOM
 
 ALWAYS_RUN_MACROS = 4
 FORMULA_CELLS = 16
 START_SECONDS = 120
-VBA_FILTER = "Calc MS Excel 2007 VBA XML"
 
 
 def send(message):
@@ -35,75 +31,91 @@ def as_tuples(value):
     return tuple(map(as_tuples, value)) if isinstance(value, list) else value
 
 
-class Relay(unohelper.Base, XJob):
-    """What the VBA holds in place of xlwings' COM server."""
-
-    def execute(self, named):
-        send({"udf": [named[0].Name, named[0].Value]})
-        return as_tuples(json.loads(sys.stdin.readline()))
-
-
 class Calc:
-    def __init__(self, soffice, profile):
+    def __init__(self, *command):
         pipe = f"pipe,name=pricer{os.getpid()};urp;"
-        options = ["--headless", "--norestore", f"-env:UserInstallation={Path(profile).as_uri()}", f"--accept={pipe}"]
-        self.office = subprocess.Popen([soffice, *options], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+        command = [*command, f"--accept={pipe}"]
+        self.office = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
         local = uno.getComponentContext()
         resolver = local.ServiceManager.createInstanceWithContext("com.sun.star.bridge.UnoUrlResolver", local)
         deadline = time.monotonic() + START_SECONDS
         while True:
             try:
-                context = resolver.resolve(f"uno:{pipe}StarOffice.ComponentContext")
+                self.context = resolver.resolve(f"uno:{pipe}StarOffice.ComponentContext")
                 break
             except NoConnectException:
                 if time.monotonic() > deadline or self.office.poll() is not None:
                     self.office.terminate()
                     raise
                 time.sleep(0.2)
-        self.desktop = context.ServiceManager.createInstanceWithContext("com.sun.star.frame.Desktop", context)
+        self.desktop = self.context.ServiceManager.createInstance("com.sun.star.frame.Desktop")
         self.books = {}
 
-    def open(self, path, replacements, hidden):
-        """Load a file, and replace some of its VBA modules in memory."""
-        options = properties(MacroExecutionMode=ALWAYS_RUN_MACROS, FilterName=VBA_FILTER, Hidden=hidden)
-        book = self.books[path] = self.desktop.loadComponentFromURL(Path(path).as_uri(), "_blank", 0, options)
-        library = book.BasicLibraries.getByName("VBAProject")
-        for name, code in replacements.items():
-            library.replaceByName(name, f"Option VBASupport 1\n{code}")
-        book.enableAutomaticCalculation(False)
+    def open(self, name, url, automatic):
+        options = properties(MacroExecutionMode=ALWAYS_RUN_MACROS)
+        self.books[name] = self.desktop.loadComponentFromURL(url, "_blank", 0, options)
+        self.books[name].enableAutomaticCalculation(automatic)
 
-    def close(self, path):
-        self.books.pop(path).close(True)
+    def close(self, name):
+        self.books.pop(name).close(True)
 
-    def connect(self, path):
-        self._invoke(path, "PricerPython.UseRelay", Relay())
+    def save(self, name, url, kind):
+        self.books[name].storeToURL(url, properties(FilterName=kind))
 
-    def run(self, path, macro, sheet):
-        book = self.books[path]
+    def run(self, name, macro, sheet):
+        book = self.books[name]
         if sheet:
             book.CurrentController.setActiveSheet(book.Sheets.getByName(sheet))
+        automatic = book.isAutomaticCalculationEnabled()
         book.enableAutomaticCalculation(True)
-        value = self._invoke(path, macro)
-        book.enableAutomaticCalculation(False)
-        return value
+        address = f"vnd.sun.star.script:VBAProject.{macro}?language=Basic&location=document"
+        book.getScriptProvider().getScript(address).invoke((), (), ())
+        book.enableAutomaticCalculation(automatic)
 
-    def recalculate(self, path):
-        self.books[path].calculateAll()
+    def recalculate(self, name):
+        """Returns the seconds that it took."""
+        start = time.perf_counter()
+        self.books[name].calculateAll()
+        return time.perf_counter() - start
 
-    def set(self, path, sheet, address, value):
-        cells = self._range(path, sheet, address)
-        if isinstance(value, str) and value.startswith("="):
+    def set(self, name, sheet, address, value):
+        cells = self._range(name, sheet, address)
+        if isinstance(value, list):
+            cells.setDataArray(as_tuples(value))
+        elif not str(value).startswith("="):
+            cells.setDataArray(((value,),))
+        elif ":" in address:
             cells.setArrayFormula(value)
         else:
-            cells.setDataArray(as_tuples(value) if isinstance(value, list) else ((value,),))
+            cells.FormulaLocal = value  # as if typed
 
-    def get(self, path, sheet, address):
-        return self._range(path, sheet, address).getDataArray()
+    def fill_down(self, name, sheet, address):
+        self._range(name, sheet, address).fillAuto(TO_BOTTOM, 1)
 
-    def formula_texts(self, path):
+    def get(self, name, sheet, address):
+        """An error comes as what the cell shows, in a list, to tell it from text."""
+        cells = self._range(name, sheet, address)
+        return [
+            [[cells.getCellByPosition(c, r).String] if value is None else value for c, value in enumerate(row)]
+            for r, row in enumerate(cells.getDataArray())
+        ]
+
+    def descriptions(self, names):
+        """What the function wizard shows."""
+        listed = self.context.ServiceManager.createInstance("com.sun.star.sheet.FunctionDescriptions")
+        functions = [{entry.Name: entry.Value for entry in listed.getByName(name)} for name in names]
+        return {
+            function["Name"]: [
+                function["Description"],
+                [[each.Name, each.Description] for each in function["Arguments"] or ()],
+            ]
+            for function in functions
+        }
+
+    def formula_texts(self, name):
         """What each formula cell shows, if that is not a number."""
         found = {}
-        for sheet in self.books[path].Sheets:
+        for sheet in self.books[name].Sheets:
             for area in sheet.queryContentCells(FORMULA_CELLS):
                 for r, row in enumerate(area.getDataArray()):
                     for c, value in enumerate(row):
@@ -115,19 +127,15 @@ class Calc:
 
     def quit(self):
         try:
-            for path in list(self.books):
-                self.close(path)
+            for name in list(self.books):
+                self.close(name)
             self.desktop.terminate()
             self.office.wait(30)
         finally:
             self.office.terminate()
 
-    def _range(self, path, sheet, address):
-        return self.books[path].Sheets.getByName(sheet).getCellRangeByName(address)
-
-    def _invoke(self, path, macro, *arguments):
-        address = f"vnd.sun.star.script:VBAProject.{macro}?language=Basic&location=document"
-        return self.books[path].getScriptProvider().getScript(address).invoke(arguments, (), ())[0]
+    def _range(self, name, sheet, address):
+        return self.books[name].Sheets.getByName(sheet).getCellRangeByName(address)
 
 
 def serve():

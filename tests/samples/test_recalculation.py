@@ -1,4 +1,4 @@
-"""The committed workbooks in LibreOffice, through their own VBA and the add-in's."""
+"""The committed workbooks in LibreOffice, through their own VBA and the extension."""
 
 import pytest
 
@@ -25,20 +25,34 @@ def results(book, sheet):
     return {(row, column): rows[row][column] for row, column in sheet.formulas}
 
 
+def live_calls(sheet):
+    return [cell for cell, formula in sheet.formulas.items() if formula.calls_add_in and not formula.slow]
+
+
 def notice(book, sheet):
     return book.get(sheet.name, address((sheet.button_row + 1, 0)))
 
 
 @pytest.mark.parametrize("name", samples.NAMES)
-def test_refresh_gives_the_stored_numbers_and_no_error(name):
-    sheets = Workbook(name).sheets
+def test_refresh_follows_a_changed_input_and_elsewhere_gives_the_stored_numbers(name):
+    workbook = Workbook(name)
+    changed = [sheet for sheet in workbook.sheets if live_calls(sheet)][-1]
+    others = [sheet for sheet in workbook.sheets if sheet.formulas and sheet is not changed]
+    inputs = (cell for cell, value in changed.values.items() if changed.styles[cell][0] == "input" and value)
+    cell = next(cell for cell in inputs if isinstance(changed.values[cell], float))
+    changed.values[cell] *= 1.01
     with open_in_calc(samples.shipped(name)) as book:
+        book.set(changed.name, address(cell), changed.values[cell])
         book.run("RefreshSample")
-        assert book.calls > len(sheets)
         assert book.errors() == {}
-        for sheet in (sheet for sheet in sheets if sheet.formulas):
+        for sheet in others:
             assert notice(book, sheet) == ""
             assert not disagreements(name, sheet, results(book, sheet)), REBUILD
+        shown = results(book, changed)
+    assert disagreements(name, changed, shown)
+    live = live_calls(changed)
+    expected = [workbook.calculator.value(changed, cell) for cell in live]
+    assert [shown[cell] for cell in live] == pytest.approx(expected)
 
 
 def test_a_changed_input_gives_the_numbers_of_another_table():

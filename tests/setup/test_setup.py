@@ -170,6 +170,15 @@ class TestWindows:
         assert desk.install()[0] == 1
         assert "xlwings64" in desk.fault()
 
+    def test_a_python_from_the_store_is_refused_and_found(self, desk, monkeypatch):
+        store = r"C:\Program Files\WindowsApps\PythonSoftwareFoundation.Python.3.12_3.12.2800.0_x64__qbz5n2kfra8p0"
+        desk.install()
+        monkeypatch.setattr(sys, "base_prefix", store)
+        assert "install Python from python.org" in desk.fault()
+        assert desk.uninstall()[0] == 0
+        code, printed = desk.install()
+        assert (code, desk.files(), "Microsoft Store" in printed) == (1, {}, True)
+
     def test_xlstart_follows_appdata(self, desk, pricer, monkeypatch):
         monkeypatch.setattr(Path, "home", lambda: desk.home)
         monkeypatch.setenv("APPDATA", str(desk.home / "server"))
@@ -211,5 +220,6 @@ class TestKernels:
     def test_after_install_no_cell_waits_for_the_compiler(self, pricer, home):
         code, printed = pricer("install", "--system", "macos", "--home", home)
         assert code == 0
-        assert "100%|" in printed
+        assert "The kernels are compiled." in printed
+        assert "%|" not in printed  # a bar is for a terminal
         assert self.run("from tests.setup.tour import compiled_on_tour; print(compiled_on_tour())") == "[]\n"

@@ -1,4 +1,4 @@
-"""Runs the built add-in's VBA in pyOpenVBA's interpreter, with xlwings' real call path behind it.
+"""Runs the built add-in's VBA in pyOpenVBA's interpreter, with the worksheet functions behind it.
 
 All of our modules and the part of xlwings' that is borrowed run as they are. `Machine` stands in for what lies outside
 VBA: the DLL, files, AppleScript, and the members of Excel that the interpreter lacks.
@@ -6,17 +6,20 @@ VBA: the DLL, files, AppleScript, and the members of Excel that the interpreter 
 
 import csv
 import re
+import traceback
 import warnings
 from functools import cache
 from pathlib import Path
 
 from pyopenvba.apps.excel import Application, ExcelApplication, Workbook, Worksheet
-from pyopenvba.interpreter._objects import MemberSpec, VBAObject, method
+from pyopenvba.interpreter._objects import MemberSpec, VBAObject, member, method
 from pyopenvba.interpreter._preprocess import strip_directives
 from pyopenvba.interpreter._values import EMPTY, MISSING, VBAArray, VBAErrorValue, error
 
-from tests.worksheet.xlwings_server import COM_ERROR, PythonError, call_udf
+from tests.worksheet.xlwings_server import COM_ERROR
+from xlwings_addin.calls import load_functions
 from xlwings_addin.vba.addin import ADDIN_NAME, addin_bytes
+from xlwings_addin.worksheet.cells import as_rows
 
 _OUTSIDE = """
 Private machine As Object
@@ -36,11 +39,11 @@ Function LoadLibrary(path)
     LoadLibrary = machine.LoadLibrary(path)
 End Function
 Function XLPyDLLActivateAuto(ByRef result, command, mode)
-    If machine.Activate(command, mode) Then
+    result = machine.Start(command, mode)
+    If result = "" Then
         Set result = machine
         XLPyDLLActivateAuto = 0
     Else
-        result = "Python would not start"
         XLPyDLLActivateAuto = -1
     End If
 End Function
@@ -55,6 +58,7 @@ _FILE_ACCESS = re.compile(
     r"^Function (GetConfigFromFile|ReadFile)\(.*?^End Function|^ *(Private Declare|Kill) [^\n]*", re.M | re.S
 )
 _RPC_SERVER_UNAVAILABLE = 462
+_PYWIN32_FRAMES = ['  File "C:\\.venv\\Lib\\site-packages\\win32com\\server\\policy.py", in _invoke_'] * 6
 
 
 def read_modules(name, content):
@@ -71,6 +75,12 @@ def built_modules():
     return read_modules(ADDIN_NAME, addin_bytes())
 
 
+def for_system(code, *, mac):
+    """The lines that Excel compiles there."""
+    code = re.sub(r"(?m)^( *#.*?)'.*", r"\1", code)  # the interpreter cannot read a comment on a directive
+    return strip_directives(code, constants={"Mac": mac})
+
+
 def to_com(value):
     """A VBA value as pywin32 would hand it to Python."""
     if isinstance(value, VBAArray):
@@ -85,18 +95,16 @@ def to_com(value):
 def _from_com(value):
     if not isinstance(value, list):
         return value
-    if not isinstance(value[0], list):
-        return VBAArray([(0, len(value) - 1)], items=value)
     by_column = [cell for column in zip(*value, strict=True) for cell in column]
     return VBAArray([(0, len(value) - 1), (0, len(value[0]) - 1)], items=by_column)
 
 
 class Machine(VBAObject):
-    """Keeps a record of what the VBA asks of it."""
+    """Keeps a record of what the VBA asks of it. Under Wine, the last four methods are the real thing."""
 
     def __init__(self, home):
         self.home = home
-        self.starts, self.alive, self.raises = True, False, ""
+        self.starts, self.alive, self.answer = True, False, load_functions()
         self.commands, self.libraries, self.scripts, self.calls = [], [], [], []
 
     @method
@@ -105,7 +113,7 @@ class Machine(VBAObject):
 
     @method
     def Setting(self, path, key):
-        file = Path(path.replace("\\", "/"))
+        file = self.file(path)
         lines = file.read_text(encoding="cp1252").splitlines() if file.exists() else []
         setting = dict(csv.reader(lines)).get(key, "")
         return setting.replace("/", "\\") if key == "INTERPRETER_WIN" else setting
@@ -113,45 +121,78 @@ class Machine(VBAObject):
     @method
     def LoadLibrary(self, path):
         self.libraries.append(path)
-        return Path(path.replace("\\", "/")).exists()
+        return self.load(path)
 
     @method
-    def Activate(self, command, mode):
+    def Start(self, command, mode):
         self.commands.append((command, int(mode)))
-        self.alive = self.starts and mode == 1
-        return self.starts
+        return self.activate(command, int(mode))
 
     @method
     def RunScript(self, script, parameters):
         self.scripts.append((script, parameters))
         return ""
 
-    @method
-    def CallUDF(self, module, name, arguments):
+    @method(default=True)
+    def Invoke(self, name, arguments):
+        self.calls.append((name, to_com(arguments)))
+        return _from_com(self.call(*self.calls[-1]))
+
+    def file(self, path):
+        return Path(path.replace("\\", "/"))
+
+    def load(self, path):
+        return self.file(path).exists()
+
+    def activate(self, command, mode):
+        """Why it failed, or ""."""
+        self.alive = self.starts and mode == 1
+        return "" if self.starts else "Python would not start"
+
+    def call(self, name, values):
         if not self.alive:
             raise error(_RPC_SERVER_UNAVAILABLE)
-        self.calls.append((name, to_com(arguments)))
         try:
-            if self.raises:
-                raise PythonError(self.raises)
-            return _from_com(call_udf(*self.calls[-1], module))
-        except PythonError as failure:
-            raise error(1000, str(failure)) from None
+            return self.answer(name, values)
+        except Exception:
+            # The DLL puts the lines of a traceback in reverse, so that pywin32's own frames come last.
+            _, *lines = traceback.format_exc().splitlines()
+            raise error(1000, "\n".join([*reversed(lines), *_PYWIN32_FRAMES])) from None
+
+
+class Chart(VBAObject):
+    """It is also the collection of a sheet's charts, which has this one if it has any series."""
+
+    series = ()
+
+    @member
+    def Count(self):
+        return len(self.series)
+
+    @method(default=True)
+    def Item(self, index):
+        return self
+
+    @member
+    def Chart(self):
+        return self
+
+    @method
+    def SeriesCollection(self):
+        return VBAArray([(1, len(self.series))], items=list(self.series))
 
 
 class Excel:
     """One blank workbook, with the add-in loaded."""
 
-    def __init__(self, home, monkeypatch, *, mac=False, modules=None):
-        self.app, self.machine = ExcelApplication(), Machine(home)
+    def __init__(self, machine, monkeypatch, *, mac=False, modules=None):
+        self.app, self.machine = ExcelApplication(), machine
         self.book, self.sheet = self.app.add_workbook(), self.app.sheet(1)
-        self.caller, self.entered, self.log = VBAErrorValue(2023), {}, []
+        self.caller, self.entered, self.log, self.links = VBAErrorValue(2023), {}, [], []
         self._add_members(monkeypatch)
         for name, code in (modules or built_modules()).items():
             if name not in ("ThisWorkbook", "Sheet1"):
-                code = re.sub(r"(?m)^( *#.*?)'.*", r"\1", code)  # it cannot read a comment on a directive
-                code = strip_directives(code, constants={"Mac": mac})
-                self.app.add_module(_FILE_ACCESS.sub("", code), name=name)
+                self.app.add_module(_FILE_ACCESS.sub("", for_system(code, mac=mac)), name=name)
         self.app.add_module(_OUTSIDE, name="Outside")
         self.app.run("UseMachine", self.machine)
 
@@ -159,6 +200,21 @@ class Excel:
         """A formula, written in VBA, as calculated for a cell."""
         self.caller = self.sheet.sheet.vba_get("Range", [cell]) if cell else VBAErrorValue(2023)
         return self.app.evaluate(expression)
+
+    def call_with_cells(self, name, values):
+        """Each value but None is put on a new sheet, and given as a range."""
+        sheet, arguments, row = self.book.vba_get("Worksheets").vba_get("Add"), [], 1
+        for value in values:
+            rows = as_rows(value)
+            for r, cells in enumerate(rows):
+                for c, cell in enumerate(cells):
+                    if cell is not None:
+                        typed = f"'{cell}" if isinstance(cell, str) and cell[0] != "=" else cell
+                        sheet.vba_get("Cells").vba_get("Item", [row + r, 1 + c]).vba_set("Formula", typed)
+            area = f'Worksheets("{sheet.name}").Cells({row}, 1).Resize({len(rows)}, {len(rows[0])})'
+            arguments.append("" if value is None else area)
+            row += len(rows)
+        return self.call(f"{name}({', '.join(arguments).rstrip(', ')})")
 
     def enter(self, cell, expression, shows):
         """The interpreter's cells cannot call VBA, so the cell holds `shows`, a formula with the same errors."""
@@ -177,8 +233,11 @@ class Excel:
         def logged(name):
             return lambda _, *values: self.log.append((name, *(None if v is MISSING else to_com(v) for v in values)))
 
-        def evaluate(_, formula):
-            return self.app.evaluate(self.entered[formula]) if formula in self.entered else EMPTY
+        def evaluate(sheet, formula):
+            return self.app.evaluate(self.entered[formula]) if formula in self.entered else sheet.Evaluate(formula)
+
+        def links(*_):
+            return VBAArray([(1, len(self.links))], items=self.links) if self.links else EMPTY
 
         add(Application, "Caller", lambda _: self.caller)
         add(Application, "Path", lambda _: "/Applications/Microsoft Excel.app")
@@ -187,4 +246,7 @@ class Excel:
         add(Application, "MacroOptions", logged("MacroOptions"), parameters=described)
         add(Workbook, "FollowHyperlink", logged("FollowHyperlink"), parameters=("Address",))
         add(Workbook, "IsAddin", None, lambda _, hidden: self.log.append(("IsAddin", hidden)))
+        add(Workbook, "LinkSources", links, parameters=("Type",))
+        add(Workbook, "BreakLink", logged("BreakLink"), parameters=("Name", "Type"))
+        add(Worksheet, "ChartObjects", lambda _: Chart())
         add(Worksheet, "Evaluate", evaluate, parameters=("Name",))

@@ -4,6 +4,7 @@ import io
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from importlib.metadata import version
 from pathlib import Path
@@ -80,9 +81,17 @@ def test_no_procedure_is_left_with_which_a_cell_could_run_code_or_change_a_file(
 
 def test_the_build_fails_if_xlwings_changes_under_a_patch(tmp_path, monkeypatch):
     code = borrowed.xlwings_file("xlwings_custom_addin.bas").read_bytes()
-    (tmp_path / "changed.bas").write_bytes(code.replace(b"ActiveWorkbook.FullName", b"ActiveWorkbook.Path"))
+    (tmp_path / "changed.bas").write_bytes(code.replace(b"ToPosixPath(PYTHON_MAC)", b"Trim(PYTHON_MAC)"))
     monkeypatch.setattr(borrowed, "xlwings_file", lambda _: tmp_path / "changed.bas")
-    with pytest.raises(borrowed.SetupError, match="keep workbooks out of the command"):
+    with pytest.raises(borrowed.SetupError, match="take the Mac command"):
+        borrowed.xlwings_module()
+
+
+def test_only_the_tested_xlwings_is_allowed(monkeypatch):
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert f"xlwings=={borrowed.PINNED_XLWINGS}" in project["dependencies"]
+    monkeypatch.setattr(borrowed, "version", lambda _: "0.38.0")
+    with pytest.raises(borrowed.SetupError, match=f'pip install "xlwings=={borrowed.PINNED_XLWINGS}"'):
         borrowed.xlwings_module()
 
 

@@ -5,11 +5,13 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from pyopenvba.interpreter._objects import VBAObject, member
+from pyopenvba.apps.excel import SheetView, _sheet_copy
+from pyopenvba.apps.excel._model import NameEntry
+from pyopenvba.interpreter._objects import VBAObject, member, setter
 from pyopenvba.interpreter._values import VBAErrorValue
 
 import pricer as pr
-from tests.vba.interpreter import Excel
+from tests.vba.interpreter import Chart, Excel, Machine, built_modules, for_system
 from xlwings_addin import vba
 from xlwings_addin.worksheet.about import describe
 from xlwings_addin.worksheet.table import CATEGORY, SPECS
@@ -24,13 +26,13 @@ BUTTONS = [node.get("id") for node in ElementTree.fromstring(vba.source("ribbon.
 @pytest.fixture
 def excel(home, pricer, monkeypatch):
     assert pricer("install", "--no-compile", "--system", "windows", "--home", home)[0] == 0
-    return Excel(home, monkeypatch)
+    return Excel(Machine(home), monkeypatch)
 
 
 @pytest.fixture
 def mac(home, pricer, monkeypatch):
     assert pricer("install", "--no-compile", "--system", "macos", "--home", home)[0] == 0
-    return Excel(home, monkeypatch, mac=True)
+    return Excel(Machine(home), monkeypatch, mac=True)
 
 
 def press(excel, button):
@@ -48,7 +50,7 @@ def fill(excel, **cells):
 
 
 def test_every_wrapper_sends_its_name_and_its_arguments_in_order(excel):
-    excel.machine.raises = "only the request matters"
+    excel.machine.answer = lambda *_: "only the request matters"
     for spec in SPECS.values():
         named = ", ".join(f'{argument.name}:="{argument.name}"' for argument in reversed(spec.arguments))
         excel.call(f"{spec.name}({named})")
@@ -68,9 +70,21 @@ def test_a_column_against_a_row_gives_a_grid(excel):
     assert excel.call('AMER_PRICE("put", 90, 100, 1, 0.05, Range("B1:C1"))') == grid[:1]
 
 
-def test_a_whole_column_is_cut_at_the_last_used_row(excel):
-    fill(excel, A2=45, A3=45)
-    assert excel.call('AMER_UOP_PRICE(Range("A:A"), 45, 50, 1, 0.0488, 0.4)') == [[VALUE], [PUT_PRICE], [PUT_PRICE]]
+class TestWholeColumns:
+    def test_end_at_their_last_filled_cell_however_far_the_sheet_is_used(self, excel):
+        fill(excel, A2=45, A3=45, A4='=""', F9="as a spill would")
+        assert excel.call(PUT.replace("45", 'Range("A:A")', 1)) == [[VALUE], [PUT_PRICE], [PUT_PRICE]]
+
+    def test_end_together_unless_they_are_a_table(self, excel):
+        fill(excel, A1=45, A2=45, B1=0, D5=2, E5=1)
+        formula = 'AMER_UOP_PRICE(Range("A:A"), 45, 50, 1, 0.0488, 0.4, Range("B:B"), Range("C:C"), , Range("D:E"))'
+        assert excel.call(formula) == [[PUT_PRICE]] * 2
+
+    def test_have_their_like_in_whole_rows(self, excel):
+        fill(excel, A1=0.4, B1=0.4, H1="=NA()", A2=45, K9=1)
+        assert excel.call('AMER_UOP_PRICE(45, 45, 50, 1, 0.0488, Range("1:1"))') == [
+            [PUT_PRICE] * 2 + [VALUE] * 5 + [NA]
+        ]
 
 
 def test_a_currency_format_does_not_round_an_input(excel):
@@ -150,10 +164,15 @@ class TestPython:
         excel.sheet.sheet.vba_set("Name", "pricer.conf")
         fill(excel, A1="INTERPRETER_WIN", B1="C:\\other.exe")
         excel.call(PUT)
-        code = r"import sys, os;import xlwings.utils;xlwings.utils.prepare_sys_path(\"false\");import xlwings; "
         interpreter = str(python).replace("/", "\\")
-        command = f'cmd.exe  /K ""{interpreter}" -P -B -c "{code}xlwings.serve(\'$(CLSID)\')""'
+        command = f'cmd.exe /D /C ""{interpreter}" -P -m xlwings_addin.windows $(CLSID)"'
         assert excel.machine.commands == [(command, 1)]
+
+    def test_its_window_outlives_it_only_if_it_is_shown(self, excel, home):
+        with (home / ".pricer/pricer.conf").open("a") as config:
+            config.write('"SHOW CONSOLE","True"')
+        excel.call(PUT)
+        assert excel.machine.commands[0][0].startswith("cmd.exe /showconsole /D /K ")
 
     def test_one_that_has_died_is_started_again(self, excel):
         excel.call(PUT)
@@ -170,14 +189,15 @@ class TestPython:
         assert excel.call(PUT) == PUT_PRICE
 
     def test_none_is_started_unless_it_is_on_record(self, home, monkeypatch):
-        excel = Excel(home, monkeypatch)
+        excel = Excel(Machine(home), monkeypatch)
         assert excel.call(PUT) == VALUE
         assert excel.call("PRICER_WHY(1)").endswith("run pricer install.")
         assert not excel.machine.commands
 
-    def test_an_exception_is_an_error_and_not_text(self, excel):
-        excel.machine.raises = "ZeroDivisionError"
+    def test_an_exception_is_an_error_whose_reason_has_its_cause(self, excel):
+        excel.machine.answer = lambda *_: 1 / 0
         assert excel.call(PUT) == VALUE
+        assert "in a terminal. ZeroDivisionError: division by zero" in excel.call("PRICER_WHY(1)")
 
 
 class TestMacros:
@@ -219,8 +239,54 @@ class TestMacros:
         assert excel.sheet.formula("B3") == "=B2*3"
         assert excel.call("Application.Calculation = xlCalculationAutomatic")
 
+    def test_freeze_leaves_no_link_to_the_original(self, excel, monkeypatch):
+        series = copy_as_excel_does(monkeypatch)
+        press(excel, "PricerFreeze")
+        assert not excel.messages
+        frozen = excel.app.workbooks()[1]
+        assert {entry.name: entry.refers_to for entry in frozen.names_.entries} == {"spot": "=Sheet1!$A$1"}
+        assert series.formula == "=SERIES(,Sheet1!$A$1:$A$2,'Sheet 2'!$B$1:$B$2,1)"
+        assert [(shape.kind, shape.macro) for shape in frozen.sheets_[0].shapes_] == [("shape", "")]
+
+    def test_freeze_says_so_if_a_link_is_left(self, excel):
+        excel.links = ["C:\\prices.xlsx"]
+        press(excel, "PricerFreeze")
+        assert ("BreakLink", "C:\\prices.xlsx", 1) in excel.log
+        assert excel.messages == ["The copy is not complete: it still has a link to C:\\prices.xlsx"]
+
+
+def copy_as_excel_does(monkeypatch):
+    """The interpreter copies no sheet that would link to its workbook. This adds links, and returns a chart's."""
+
+    class Series(VBAObject):
+        formula = "=SERIES(,[Book1]Sheet1!$A$1:$A$2,'[Book1]Sheet 2'!$B$1:$B$2,1)"
+
+        @member
+        def Formula(self):
+            return self.formula
+
+        @setter("Formula")
+        def _set_formula(self, text):
+            self.formula = text
+
+    def copy(source, before, after):
+        copy_sheet(source, before, after)
+        book, twin = after.book, SheetView(after.book.sheets_[-1])
+        book.names_.entries += [NameEntry("spot", "=[Book1]Sheet1!$A$1", book), NameEntry("own", "=Book1!F(1)", book)]
+        twin.add_button(macro="Book1!RefreshSample")
+        twin.add_shape(macro="Book1!RefreshSample")
+
+    series, copy_sheet = Series(), _sheet_copy.copy_sheet
+    monkeypatch.setattr(_sheet_copy, "copy_sheet", copy)
+    monkeypatch.setattr(Chart, "series", [series])
+    return series
+
 
 class TestMac:
+    def test_nothing_is_compiled_that_it_lacks(self):
+        for code in (*built_modules().values(), *vba.sample_modules().values()):
+            assert "ArgumentDescriptions:=" not in for_system(code, mac=True)
+
     def test_a_formula_says_that_it_needs_windows(self, mac):
         assert mac.call(PUT) == NA
         press(mac, "PricerRefresh")
@@ -244,25 +310,3 @@ class TestMac:
         press(mac, "PricerPriceBook")
         assert not mac.machine.scripts
         assert mac.messages[0].startswith("Save the workbook under a name without")
-
-
-class TestSample:
-    @pytest.fixture
-    def sample(self, home, monkeypatch):
-        return Excel(home, monkeypatch, modules=vba.sample_modules())
-
-    def test_without_the_add_in_refresh_calculates_nothing_and_says_what_to_install(self, sample):
-        sample.app.run("RefreshSample")
-        assert not sample.log
-        assert 'run "pricer install"' in sample.messages[0]
-
-    def test_without_the_add_in_a_formula_says_what_to_install(self, sample):
-        assert sample.call(PUT) == "Needs the add-in: run pricer install"
-
-    def test_slow_methods_leave_values_and_no_formulas(self, home, monkeypatch):
-        ready = "Function PricerReady()\nPricerReady = True\nEnd Function\nFunction PricerCall(a, b)\nEnd Function"
-        sample = Excel(home, monkeypatch, modules=vba.sample_modules() | {"SampleLink": ready})
-        fill(sample, A1=2, A2=3, F1="B1:B2", G1="A1:A2*10", F2="C1", G2="A1+A2")
-        sample.book.vba_get("Names").vba_get("Add", ["slow_Sheet1", "=Sheet1!$F$1:$G$3"])
-        sample.app.run("RunSlowMethods")
-        assert [sample.sheet.formula(cell) for cell in ("B1", "B2", "C1")] == ["20", "30", "5"]

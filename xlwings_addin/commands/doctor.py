@@ -8,7 +8,8 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
 import pricer
-from xlwings_addin.setup import config, files, kernels, layout
+from xlwings_addin.libreoffice.office import NOT_FOUND, Office, find_office
+from xlwings_addin.setup import config, files, kernels, layout, trial
 from xlwings_addin.setup.layout import WINDOWS, Layout
 from xlwings_addin.vba.borrowed import SetupError
 from xlwings_addin.worksheet.about import LIBRARIES
@@ -32,36 +33,74 @@ class Finding(NamedTuple):
 
 def run(args: argparse.Namespace) -> int:
     faults = 0
-    for finding in _examine(layout.find_layout(args)):
+    for finding in _examine(args):
         print(finding, flush=True)
         faults += bool(finding.remedy)
     return 1 if faults else 0
 
 
-def find_faults(folders: Layout) -> list[Finding]:
-    """What would stop Excel from reaching Python."""
-    return [finding for finding in _examine_excel(folders) if finding.remedy]
+def find_hosts(args: argparse.Namespace) -> tuple[Layout | None, Office | None]:
+    """Excel's folders, or else LibreOffice, or neither."""
+    folders, office = layout.find_layout(args), find_office(args.home)
+    if args.libreoffice and not office:
+        raise SetupError("the extension is for Linux and macOS" if sys.platform == "win32" else NOT_FOUND)
+    return (folders, None) if folders and not (office and layout.lacks_excel(args)) else (None, office)
 
 
-def _examine(folders: Layout | None) -> Iterator[Finding]:
+def find_faults(folders: Layout | None, office: Office | None) -> list[Finding]:
+    """What would stop a cell from reaching Python."""
+    return [finding for finding in _examine_hosts(folders, office) if finding.remedy]
+
+
+def _examine(args: argparse.Namespace) -> Iterator[Finding]:
+    folders, office = find_hosts(args)
+    if not office and not args.system and (beside_excel := find_office(args.home)) and beside_excel.extension():
+        office = beside_excel
     yield _versions(f"pricer {pricer.__version__} on Python {sys.version.split()[0]}", LIBRARIES)
-    if folders:
-        yield from _examine_excel(folders)
-    else:
-        yield Finding("Excel", "this system has none, so the add-in is not checked")
+    yield from _examine_hosts(folders, office)
+    if not folders and not office:
+        yield Finding("Excel", "this system has none, nor LibreOffice, so the add-in is not checked")
     yield _cache()
+
+
+def _examine_hosts(folders: Layout | None, office: Office | None) -> Iterator[Finding]:
+    try:
+        if folders:
+            yield from _examine_excel(folders)
+        if office:
+            yield from _examine_libreoffice(office)
+    except (SetupError, PackageNotFoundError) as error:
+        yield Finding("setup", "it cannot be checked", f"deal with this first: {error}")
 
 
 def _examine_excel(folders: Layout) -> Iterator[Finding]:
     if sys.platform in ("win32", "darwin"):
         yield _versions("link to Excel", ("pywin32",) if sys.platform == "win32" else ("appscript", "psutil"))
-    try:
-        yield from _files(folders)
-        if folders.system == WINDOWS:
-            yield _dlls()
-        yield _config(folders)
-    except (SetupError, PackageNotFoundError) as error:
-        yield Finding("setup", "it cannot be checked", f"deal with this first: {error}")
+    config.check_origin(folders)
+    yield from _files(folders)
+    if folders.system == WINDOWS:
+        yield _dlls()
+    yield _config(folders)
+    if sys.platform == "win32" and folders.system == WINDOWS and (named := config.read_lines(folders)[0]):
+        yield _started("Excel", trial.over_com(config.readable(named[0])), _INSTALL)
+
+
+def _examine_libreoffice(office: Office) -> Iterator[Finding]:
+    office.check_parts()
+    remedy, folder = f"close LibreOffice and {_INSTALL} --libreoffice", office.extension()
+    if folder is None:
+        yield Finding("LibreOffice", f"the extension is not in {office.profile}", remedy)
+    elif not office.is_up_to_date():
+        yield Finding("LibreOffice", "the extension is from another version of pricer, or another Python", remedy)
+    else:
+        yield Finding("LibreOffice", str(folder))
+        yield _started("LibreOffice", trial.over_pipes(folder), remedy)
+
+
+def _started(host: str, failure: str, remedy: str) -> Finding:
+    if failure:
+        return Finding("start", f"started as {host} does it, Python failed: {failure}", f"see to that, and {remedy}")
+    return Finding("start", f"started as {host} does it, Python answers")
 
 
 def _versions(subject: str, libraries: tuple[str, ...]) -> Finding:

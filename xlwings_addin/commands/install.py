@@ -3,7 +3,8 @@
 import argparse
 import sys
 
-from xlwings_addin.commands.doctor import find_faults
+from xlwings_addin.commands.doctor import find_faults, find_hosts
+from xlwings_addin.libreoffice.office import NOT_FOUND
 from xlwings_addin.setup import config, files, kernels, layout
 from xlwings_addin.setup.layout import Layout
 from xlwings_addin.vba.borrowed import SetupError
@@ -15,26 +16,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if folders := layout.find_layout(args):
+    folders, office = find_hosts(args)
+    if folders:
         _put_in_place(folders)
+    elif office:
+        try:
+            office.install()
+            print(f"Extension: {office.extension()}\nPython:    {config.python_path()}")
+        except SetupError:
+            _compile(args)  # which the library and the commands need as well
+            raise
     else:
-        print("This system has no Excel, so there is no add-in to put in place.")
+        print(f"This system has no Excel, and {NOT_FOUND}. So there is no add-in to put in place.")
+    _compile(args)
+    if faults := find_faults(folders, office):
+        print(*faults, sep="\n", file=sys.stderr)
+        print(f"{'Excel' if folders else 'LibreOffice'} cannot use the add-in until that is mended.")
+    elif folders:
+        print("Restart Excel, and look for the Pricer tab.")
+    elif office:
+        print("Start Calc, and try =AMER_UOP_PRICE(45;45;50;1;0.0488;0.4). For the samples, run: pricer demo")
+    return 1 if faults else 0
+
+
+def _compile(args: argparse.Namespace) -> None:
     if not args.no_compile:
+        print("Compiling the kernels, which takes a minute or two the first time.", flush=True)
         kernels.compile_all()
         print("The kernels are compiled.")
-    if not folders:
-        return 0
-    faults = find_faults(folders)
-    for fault in faults:
-        print(fault, file=sys.stderr)
-    print(
-        "Excel cannot use the add-in until that is mended." if faults else "Restart Excel, and look for the Pricer tab."
-    )
-    return 1 if faults else 0
 
 
 def _put_in_place(folders: Layout) -> None:
     """Whatever can be refused is refused before the first file is written."""
+    config.check_origin(folders)
     receipt = files.Receipt(folders)
     required, samples = files.required_files(folders), files.sample_files(folders)
     settings = config.as_file([config.interpreter_line(folders), *config.read_lines(folders)[1]], folders)

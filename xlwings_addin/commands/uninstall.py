@@ -3,17 +3,29 @@
 import argparse
 from contextlib import suppress
 
+from xlwings_addin.libreoffice.office import find_office
 from xlwings_addin.setup import config, files, layout
-from xlwings_addin.setup.layout import WINDOWS
+from xlwings_addin.setup.layout import WINDOWS, Layout
 
 add_arguments = layout.add_arguments
 
 
 def run(args: argparse.Namespace) -> int:
-    folders = layout.find_layout(args)
-    if not folders or not any(path.exists() for path in (folders.receipt, folders.config, folders.addin)):
+    folders, office = layout.find_layout(args), find_office(args.home)
+    removed = False
+    if folders and any(path.exists() for path in (folders.receipt, folders.config, folders.addin)):
+        _remove_addin(folders)
+        removed = True
+    if office and not args.system and office.extension():
+        office.uninstall()
+        print("Removed the extension from LibreOffice")
+        removed = True
+    if not removed:
         print("Nothing is installed.")
-        return 0
+    return 0
+
+
+def _remove_addin(folders: Layout) -> None:
     receipt = files.Receipt(folders)
     if folders.addin.exists() and folders.addin not in receipt.paths:
         print(f"Kept {folders.addin}, which pricer did not install")
@@ -28,4 +40,3 @@ def run(args: argparse.Namespace) -> int:
     for folder in (folders.samples, folders.settings) if folders.system == WINDOWS else (folders.samples,):
         with suppress(OSError):  # it is not empty
             folder.rmdir()
-    return 0

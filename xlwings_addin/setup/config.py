@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 import sys
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from xlwings_addin.setup.layout import WINDOWS, Layout
 from xlwings_addin.vba.borrowed import SetupError
@@ -19,6 +19,15 @@ _LONGEST_PATH = 32_768
 def python_path() -> Path:
     """This Python. A link is not followed, since that would leave its virtual environment."""
     return Path(os.path.abspath(sys.executable))
+
+
+def check_origin(layout: Layout) -> None:
+    """A Python from the Store, or an environment made from it, writes under AppData to a copy that only it can see."""
+    if layout.system == WINDOWS and "windowsapps" in PureWindowsPath(sys.base_prefix.lower()).parts:
+        raise SetupError(
+            "this Python is from the Microsoft Store, which would hide the add-in from Excel; install Python from "
+            "python.org, make a new virtual environment with it, and install american-pricer there"
+        )
 
 
 def interpreter_line(layout: Layout) -> bytes:

@@ -40,7 +40,7 @@ def compile_all() -> None:
     steps = list(_steps())
     # Refreshing at each kernel keeps the clock running through the long steps.
     with (
-        tqdm(total=sum(share for _, share, _ in steps), bar_format=_BAR) as progress,
+        tqdm(total=sum(share for _, share, _ in steps), bar_format=_BAR, disable=None) as progress,
         event.install_listener("numba:compile", _OnCompile(progress.refresh)),
     ):
         for subject, share, calls in steps:

@@ -24,7 +24,7 @@ Private Function Answer(ByVal functionName As String, ByVal arguments As Variant
     Answer = CallPython(functionName, AsValues(arguments))
     Exit Function
 Failed:
-    Answer = NO_ANSWER & Right$(Err.Description, 400) ' a traceback ends with its cause
+    Answer = NO_ANSWER & Left$(Err.Description, 400) ' the DLL reverses a traceback, so the cause comes first
 End Function
 
 Private Function AsValues(ByVal arguments As Variant) As Variant
@@ -36,7 +36,7 @@ Private Function AsValues(ByVal arguments As Variant) As Variant
     ReDim plain(0 To UBound(arguments))
     For i = 0 To UBound(arguments)
         If IsObject(arguments(i)) Then
-            plain(i) = RangeValues(arguments(i))
+            plain(i) = RangeValues(arguments(i), arguments)
         ElseIf Not IsMissing(arguments(i)) Then
             plain(i) = arguments(i)
         End If
@@ -71,22 +71,13 @@ Private Function Shown(ByVal reply As Variant, ByVal asErrors As Boolean) As Var
     If IsArray(reply) Then Shown = items Else Shown = items(0, 0)
 End Function
 
-' xlwings returns one value, a flat array for a row, or an array of rows and columns, all counted from 0.
+' Python returns one value, or an array of rows and columns that are counted from 0.
 Private Function AsGrid(ByVal reply As Variant) As Variant
-    Dim flat As Variant, grid() As Variant, c As Long
-    If IsArray(reply) Then flat = reply Else flat = Array(reply)
-    If HasColumns(flat) Then
-        AsGrid = flat
-        Exit Function
+    Dim lone(0 To 0, 0 To 0) As Variant
+    If IsArray(reply) Then
+        AsGrid = reply
+    Else
+        lone(0, 0) = reply
+        AsGrid = lone
     End If
-    ReDim grid(0 To 0, 0 To UBound(flat))
-    For c = 0 To UBound(flat)
-        grid(0, c) = flat(c)
-    Next c
-    AsGrid = grid
-End Function
-
-Private Function HasColumns(ByRef items As Variant) As Boolean
-    On Error Resume Next
-    HasColumns = UBound(items, 2) >= 0
 End Function

@@ -1,4 +1,4 @@
-' Everything that only Excel itself can do. Tests in other hosts replace this module.
+' What the add-in asks of Excel itself, which differs between its versions and systems.
 Option Explicit
 Option Private Module
 
@@ -6,19 +6,6 @@ Public Function OnMac() As Boolean
 #If Mac Then
     OnMac = True
 #End If
-End Function
-
-' Value2, because Value rounds a cell formatted as currency to four places.
-Public Function RangeValues(ByVal area As Object) As Variant
-    Dim used As Object
-    If area.Areas.Count > 1 Then
-        RangeValues = "#VALUE! a range must be one block of cells"
-    ElseIf area.Rows.Count = area.Worksheet.Rows.Count Then ' whole columns, of which Python needs only the top
-        Set used = area.Worksheet.UsedRange
-        RangeValues = area.Resize(used.Row + used.Rows.Count - 1).Value2
-    Else
-        RangeValues = area.Value2
-    End If
 End Function
 
 ' The first cell of the formula being calculated, or Nothing in a macro.
@@ -41,11 +28,10 @@ Public Sub EvaluateAgain(ByVal source As Object)
     If source.HasFormula Then unused = source.Worksheet.Evaluate(source.Formula)
 End Sub
 
-Public Sub CalculateEverything()
-    Application.CalculateFull
-End Sub
-
+' Excel for Mac has no ArgumentDescriptions, and would not compile the module.
 Public Sub Describe(ByVal functionName As String, ByVal category As String, ByVal summary As String, ByVal hints As Variant)
+#If Mac Then
+#Else
     Dim target As String
     target = "'" & ThisWorkbook.Name & "'!" & functionName
     If UBound(hints) < 0 Then
@@ -53,6 +39,7 @@ Public Sub Describe(ByVal functionName As String, ByVal category As String, ByVa
     Else
         Application.MacroOptions Macro:=target, Description:=summary, Category:=category, ArgumentDescriptions:=hints
     End If
+#End If
 End Sub
 
 ' Excel refuses to describe the functions of a hidden workbook, which an add-in is.

@@ -35,7 +35,7 @@ Public Sub PricerRefresh()
     If OnMac() Then
         Tell "Worksheet functions need Excel for Windows. Recalculating here would replace their numbers with errors."
     Else
-        CalculateEverything
+        Application.CalculateFull
     End If
 End Sub
 
@@ -43,51 +43,6 @@ Public Sub PricerRestart()
     StopPython
     PricerRefresh
 End Sub
-
-' Copies the active workbook's worksheets to a new workbook that holds values only.
-Public Sub PricerFreeze()
-    Dim original As Object, mode As Long, problem As String
-    Set original = ActiveWorkbook
-    mode = Application.Calculation
-    Application.Calculation = xlCalculationManual
-    Application.DisplayAlerts = False
-    On Error Resume Next
-    CopyValues original, Workbooks.Add(xlWBATWorksheet)
-    problem = Err.Description
-    On Error GoTo 0
-    Application.DisplayAlerts = True
-    Application.Calculation = mode
-    If problem <> "" Then Tell "The copy is not complete: " & problem
-End Sub
-
-Private Sub CopyValues(ByVal original As Object, ByVal frozen As Object)
-    Dim sheet As Object, twin As Object, area As Object
-    frozen.Worksheets(1).Name = "(to be deleted)"
-    For Each sheet In original.Worksheets
-        sheet.Copy After:=frozen.Worksheets(frozen.Worksheets.Count)
-        Set twin = frozen.Worksheets(sheet.Name)
-        If twin.FilterMode Then twin.ShowAllData ' a filter would put the values in the wrong rows
-        Set area = twin.Range(sheet.UsedRange.Address)
-        area.ClearContents
-        area.Value2 = AsTyped(sheet.UsedRange.Value2)
-    Next sheet
-    frozen.Worksheets(1).Delete
-End Sub
-
-' Excel reads assigned text as if it were typed, so "=A1" and "007" need an apostrophe to stay text.
-Private Function AsTyped(ByVal items As Variant) As Variant
-    Dim r As Long, c As Long
-    If IsArray(items) Then
-        For r = 1 To UBound(items, 1)
-            For c = 1 To UBound(items, 2)
-                items(r, c) = AsTyped(items(r, c))
-            Next c
-        Next r
-    ElseIf VarType(items) = vbString Then
-        items = "'" & items
-    End If
-    AsTyped = items
-End Function
 
 Public Sub PricerExplain()
     Tell ActiveCell.Address(False, False) & ": " & PricerCall("PRICER_WHY", Array(ActiveCell))

@@ -1,4 +1,4 @@
-' The one Python process that serves all workbooks, reached through xlwings.
+' The one Python process that serves all workbooks, started by xlwings' DLL. It is xlwings_addin/windows.py.
 Option Explicit
 Option Private Module
 
@@ -17,13 +17,13 @@ Public Function CallPython(ByVal functionName As String, ByVal arguments As Vari
     ' A Python that has died since the last call is started again, once.
     If Not server Is Nothing Then
         On Error GoTo Lost
-        CallPython = server.CallUDF("xlwings_addin.functions", functionName, (arguments))
+        CallPython = server(functionName, (arguments))
         Exit Function
     End If
 Connect:
     On Error GoTo 0
     StartPython
-    CallPython = server.CallUDF("xlwings_addin.functions", functionName, (arguments))
+    CallPython = server(functionName, (arguments))
     Exit Function
 Lost:
     Resume Connect
@@ -53,6 +53,11 @@ Public Sub StopPython()
     On Error Resume Next
     If Not OnMac() Then KillPy
 End Sub
+
+' Stands in for xlwings' XLPyCommand, which would put the active workbook's folder on the import path.
+Public Function XLPyCommand() As String
+    XLPyCommand = StartCommand(Interpreter("INTERPRETER_WIN"), LCase$(GetConfig("SHOW CONSOLE")) = "true")
+End Function
 
 ' Stands in for xlwings' RunPython, which would take its settings, and even its code, from the active workbook.
 ' The interpreter is recorded as a word for the shell, and -P keeps the current folder off its import path.

@@ -39,7 +39,7 @@ End Function
 
 Private Function RangeWithReasons(ByVal area As Object) As Variant
     Dim items As Variant, r As Long, c As Long
-    items = RangeValues(area)
+    items = RangeValues(area, Array())
     If IsArray(items) Then
         For r = 1 To UBound(items, 1)
             For c = 1 To UBound(items, 2)

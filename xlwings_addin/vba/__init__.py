@@ -18,13 +18,13 @@ def source(file_name: str) -> str:
 
 def addin_modules() -> dict[str, str]:
     """Our own modules of the add-in, by name. That of xlwings joins them when it is built."""
-    names = ("PricerCore", "PricerReasons", "PricerPython", "PricerHost", "PricerMacros")
-    written = {name: source(f"{name}.bas") for name in names}
+    names = ("Core", "Ranges", "Reasons", "Python", "Host", "Macros", "Frozen")
+    written = {f"Pricer{name}": source(f"Pricer{name}.bas") for name in names}
     return {"PricerFunctions": wrappers_module(), "PricerTable": table_module(), **written}
 
 
 def sample_modules() -> dict[str, str]:
-    written = {name: source(f"{name}.bas") for name in ("SampleLink", "SampleMacros", "PricerHost")}
+    written = {name: source(f"{name}.bas") for name in ("SampleLink", "SampleMacros")}
     return {"PricerFunctions": wrappers_module(), **written}
 
 

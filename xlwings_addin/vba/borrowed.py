@@ -2,28 +2,24 @@
 
 Left whole, that module lets the active workbook choose the interpreter and lead the import path, starts a Python for
 each workbook, and lets any cell call procedures that run code or delete files. So it is patched, and then cut down to
-what our own VBA calls.
+what our own VBA calls. The patches are tested with one version of xlwings, which pyproject.toml pins.
 """
 
 import re
 from collections.abc import Iterable, Mapping
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-TESTED_XLWINGS = "0.37.8"
+PINNED_XLWINGS = "0.37.8"
 
 _CALLED = ("XLPy", "KillPy", "GetConfigFromFile", "GetConfigFilePath", "GetDirectory")
 _CALLED_ON_MAC = ("ExecuteMac", "CleanUp")  # xlwings' Python runs CleanUp as it exits
-_REPLACED = ("GetConfig", "RunPython")  # in PricerPython.bas
+_REPLACED = ("GetConfig", "RunPython", "XLPyCommand")  # in PricerPython.bas
 
 # Each patch is a pattern, which must match once, and what takes its place.
 _PATCHES = {
     "name the config file": (r'(PROJECT_NAME As String = )"myaddin"', r'\1"pricer"'),
-    "keep workbooks out of the command": (
-        r'PYTHONPATH = AddExcelDir & ";" & ActiveWorkbook\.FullName .*',
-        'PYTHONPATH = "false"',
-    ),
-    "keep the current folder off the import path": (r'(tail = ") -B -c', r"\1 -P -B -c"),
     "take the Mac command as it is written": (r"(PythonInterpreter = )ToPosixPath\(PYTHON_MAC\)", r"\1PYTHON_MAC"),
     "leave out Excel 2011's way to delete files": (r"KillFileOnMac ToMacPath\(.*", "Kill LOG_FILE"),
     "hide its functions from the dialog": (r'(Attribute VB_Name = "xlwings"\n)', r"\1Option Private Module\n"),
@@ -46,11 +42,14 @@ def xlwings_file(name: str) -> Path:
 
 def xlwings_module() -> str:
     """The declarations, with xlwings' licence, and the procedures that are needed."""
-    code = _patched(xlwings_file("xlwings_custom_addin.bas").read_text(encoding="cp1252"))
+    code = xlwings_file("xlwings_custom_addin.bas").read_text(encoding="cp1252")
+    if (installed := version("xlwings")) != PINNED_XLWINGS:
+        raise _untested(f"it is version {installed}")
+    code = _patched(code)
     found = list(_PROCEDURE.finditer(code))
     procedures = {match[2]: match[0] for match in found if match[2] not in _REPLACED}
     if missing := [name for name in (*_CALLED, *_CALLED_ON_MAC) if name not in procedures]:
-        raise _changed(f"it has no {missing[0]}")
+        raise _untested(f"it has no {missing[0]}")
     declarations = re.sub(r"(?m)^( *)Declare ", r"\1Private Declare ", code[: found[0].start()])
     everywhere = _with_callees(_CALLED, procedures)
     mac_only = [name for name in _with_callees(_CALLED_ON_MAC, procedures) if name not in everywhere]
@@ -62,7 +61,7 @@ def _patched(code: str) -> str:
     for purpose, (pattern, replacement) in _PATCHES.items():
         code, count = re.subn(pattern, replacement, code)
         if count != 1:
-            raise _changed(f'the patch "{purpose}" no longer applies')
+            raise _untested(f'the patch "{purpose}" no longer applies')
     return code
 
 
@@ -74,7 +73,6 @@ def _with_callees(called: Iterable[str], procedures: Mapping[str, str]) -> list[
     return names
 
 
-def _changed(problem: str) -> SetupError:
-    return SetupError(
-        f'the VBA of this xlwings has changed, and {problem}; run: pip install "xlwings=={TESTED_XLWINGS}"'
-    )
+def _untested(problem: str) -> SetupError:
+    remedy = f'pip install "xlwings=={PINNED_XLWINGS}"'
+    return SetupError(f"the add-in cannot be built from this xlwings, since {problem}; run: {remedy}")

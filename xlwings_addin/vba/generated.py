@@ -7,6 +7,16 @@ from xlwings_addin.worksheet.table import CATEGORY, SPECS, Spec
 _HEADER = "' Generated from the table of functions in xlwings_addin/worksheet/table.py.\nOption Explicit\n"
 
 
+def start_command(python: str, *, console: bool = False) -> str:
+    """How xlwings' DLL starts Python. It fills in $(CLSID), and looks for the word showconsole.
+
+    The DLL waits two minutes for as long as cmd.exe lives, so that must end with Python, unless its window is to be
+    read. /D leaves out the user's AutoRun commands, and -P keeps the current folder off the import path.
+    """
+    switches = "/showconsole /D /K" if console else "/D /C"
+    return f'cmd.exe {switches} ""{python}" -P -m xlwings_addin.windows $(CLSID)"'
+
+
 def wrappers_module() -> str:
     """The worksheet functions. `PricerCall` reaches Python in the add-in, and the add-in in a sample."""
     return "\n".join([_HEADER, *map(_wrapper, SPECS.values())])
@@ -25,7 +35,7 @@ def _wrapper(spec: Spec) -> str:
 
 
 def table_module() -> str:
-    """The texts of the Insert Function dialog, and the numbers of Excel's errors."""
+    """The texts of the Insert Function dialog, the numbers of Excel's errors, and the command for Python."""
     # Each hint is written once, since a compiled procedure may not pass 64 kB.
     texts = dict.fromkeys(describe(argument) for spec in SPECS.values() for argument in spec.arguments)
     hints = {text: f"HINT_{number}" for number, text in enumerate(texts, 1)}
@@ -37,7 +47,14 @@ def table_module() -> str:
         lines.append(f"    Describe {_quoted(spec.name)}, DIALOG_CATEGORY, {_quoted(spec.summary)}, Array({names})")
     lines += ["End Sub", "", "Public Function NumberOfCode(ByVal code As String) As Long", "    Select Case code"]
     lines += [f"        Case {_quoted(code)}: NumberOfCode = {number}" for code, number in ERROR_NUMBERS.items()]
-    return "\n".join([*lines, "    End Select", "End Function", ""])
+    lines += ["    End Select", "End Function", ""]
+    lines += [
+        "Public Function StartCommand(ByVal python As String, ByVal console As Boolean) As String",
+        f"    StartCommand = {_quoted(start_command('<python>'))}",
+        f"    If console Then StartCommand = {_quoted(start_command('<python>', console=True))}",
+        '    StartCommand = Replace(StartCommand, "<python>", python)',
+    ]
+    return "\n".join([*lines, "End Function", ""])
 
 
 def _quoted(text: str) -> str:
