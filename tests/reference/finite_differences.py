@@ -73,7 +73,10 @@ def _mesh(problem, spots, nodes, refinement):
     barriers = [problem.lower, problem.upper]
     levels = [*problem.kinks, *barriers]
     for date, (cash, share) in problem.dividends.items():  # the spots that a dividend takes to a step
-        steps = [*barriers, *(problem.kinks if date == expiry else ())]
+        steps = [
+            *barriers,
+            *(problem.kinks if date in (expiry, problem.american_from, *problem.bermudan_dates) else ()),
+        ]
         levels += [(level + cash) / (1 - share) for level in steps if share < 1 and not problem.escrowed]
     if jump_rate:  # the value can step at a barrier, and jumps see both sides of the step
         levels += [problem.lower * (1 - BESIDE), problem.upper * (1 + BESIDE)]
