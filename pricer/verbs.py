@@ -122,13 +122,14 @@ def evaluate(
     method: str = "auto",
     accuracy: str = "standard",
     units: str = "annual",
+    days_later: float = 0.0,
 ) -> Outcome:
     """Any of `OUTPUTS`, with the error of each row that fails. Only a fault of the whole call is raised."""
     for name in outputs:
         if name not in OUTPUTS:
             raise KindError("outputs", f"must be among {', '.join(OUTPUTS)}, got {name!r}")
     choice = choose(method, accuracy)
-    intake = admit(contract, market, choice.name)
+    intake = admit(contract, market, choice.name, days_later=days_later)
     errors, is_future = intake.errors, market.future is not False and bool(intake.batches and market.future)
     request = Request(
         choice.high_accuracy, (*outputs, "yield_rho") if is_future and "rho" in outputs else tuple(outputs)

@@ -1,6 +1,6 @@
 """The Price Book button on a Mac, where xlwings has no worksheet functions but can run a macro."""
 
-from itertools import count
+from itertools import chain, count, repeat
 from typing import Any
 
 import xlwings
@@ -10,6 +10,7 @@ from xlwings_addin.worksheet import cells
 from xlwings_addin.worksheet.cells import CellError, Rows
 
 _SHEET_NAME = "Priced"
+_NAMES = ("book_outputs", "book_terms", "book_market")  # a button has no arguments, so named ranges stand for them
 
 
 def price_selected_book() -> None:
@@ -22,16 +23,18 @@ def price_selected_book() -> None:
     if area.count == 1 or area.shape[0] == cells.SHEET_ROWS:
         area = area[0, 0].current_region
     book = _read(area)
-    results = PRICE_BOOK(book)
+    names = workbook.names
+    results = PRICE_BOOK(book, *(_read(names[name].refers_to_range) if name in names else None for name in _NAMES))
     if isinstance(results, CellError):
         workbook.app.alert(results.reason, "Pricer")
         return
     taken = {sheet.name.lower() for sheet in workbook.sheets}
-    names = (_SHEET_NAME if number == 1 else f"{_SHEET_NAME} {number}" for number in count(1))
-    sheet = workbook.sheets.add(next(name for name in names if name.lower() not in taken), after=area.sheet)
-    # The results stop at the last position, before any empty rows.
+    titles = (_SHEET_NAME if number == 1 else f"{_SHEET_NAME} {number}" for number in count(1))
+    sheet = workbook.sheets.add(next(title for title in titles if title.lower() not in taken), after=area.sheet)
+    # Results for scenarios are not level with the book, and totals reach below it.
+    beside = chain(book, repeat([None] * len(book[0])))
     sheet["A1"].value = [
-        [_as_typed(cell) for cell in (*own, *found)] for own, found in zip(book, results, strict=False)
+        [_as_typed(cell) for cell in (*own, *found)] for own, found in zip(beside, results, strict=False)
     ]
     sheet.autofit("columns")
 

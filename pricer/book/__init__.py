@@ -1,7 +1,9 @@
-"""Whole books: a table of mixed contracts, priced in one call.
+"""Whole books: a chain, a broker's positions or a table of mixed contracts, priced in one call.
 
-Headers and contract names (`names`) → cells (`notation`, `survey`, `columns`) → checked groups (`rows`) → results
-(`plan`), which `frames` joins to the user's own columns and `sums` adds up.
+A `table` has a form: headers (`names`), `sides` and sections. A `survey` of its cells informs the `choice` of
+columns and the rest of the `layout`. The `plan` then takes a slice at a time: `columns` and `listings` read cells,
+`fill` completes each row's terms, `rows` checks and groups them, `valuing` prices them, and the `guard` compares the
+prices with the book's own quotes. `frames` joins the results to the user's columns, and `sums` adds them up.
 """
 
 from pricer.book.frames import price_book

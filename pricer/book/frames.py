@@ -1,18 +1,19 @@
 """`price_book`: a DataFrame of positions in, the same frame with its results out."""
 
+import copy
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from pricer.book.names import WORDS, Source, find_sources, near_misses
-from pricer.book.plan import Plan, free_name
-from pricer.book.request import read_request
-from pricer.book.survey import settle, survey
+from pricer.book import guard
+from pricer.book.plan import Plan
+from pricer.book.request import SHIFTS, read_request
+from pricer.book.table import Table
 from pricer.errors import InputError
 from pricer.intake.screen import MAX_ROWS
 
@@ -25,23 +26,34 @@ def price_book(
     accuracy: str = "standard",
     on_error: str = "status",
     valuation_date: Any = None,
+    terms: Mapping[str, Any] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    market: Any = None,
+    units: str = "annual",
     spot_shifts: Any = None,
     vol_shifts: Any = None,
+    rate_shifts: Any = None,
+    day_shifts: Any = None,
     decimal: str | None = None,
     date_order: str | None = None,
     progress: bool = False,
 ) -> Any:
-    """Price a mixed book: a pandas or Dask DataFrame with a `contract` column and the arguments as columns.
+    """Price a pandas or Dask DataFrame: a chain, a broker's positions, or mixed contracts with their terms as columns.
 
     The result keeps the frame's columns and index. It adds the outputs, those times `quantity` if there is such a
     column, and a `status` that is "ok" or the reason why the row has no price. A name that the frame already has
-    gets the prefix "pricer_". `pricer.book.totals` sums the result.
+    gets the prefix "pricer_". A chain with a call and a put on each row gets a row for each.
+    `pricer.book.totals` sums the result. What had to be assumed is said in warnings.
 
-    outputs:        among price, delta, gamma, theta, vega, rho (the default), european, premium and error.
+    outputs:        the price and Greeks by default; also yield_rho, european, premium, error, implied_vol and pnl.
     on_error:       "status" (or "nan") prices the other rows; "raise" raises the first bad row's error.
-    valuation_date: from which dates in the book are counted, actual/365.
-    spot_shifts:    relative, such as [-0.1, 0, 0.1]. Each row is repeated for each pair of shifts.
-    vol_shifts:     absolute, such as [-0.05, 0, 0.05].
+    valuation_date: from which dates in the book are counted.
+    terms:          for the rows that lack them, such as {"rate": 0.04}.
+    columns:        the header of a term, such as {"vol": "IV"}; None says that no column holds it.
+    market:         terms by underlying: a DataFrame with a row for each, or a dict of dicts or of `Market`s.
+    units:          "annual", or "desk" for theta per calendar day, and vega and rho per point.
+    spot_shifts:    relative, such as [-0.1, 0, 0.1]. Each row is repeated for each combination of shifts.
+    vol_shifts:     absolute, such as [-0.05, 0, 0.05], as are rate_shifts. day_shifts are calendar days that pass.
     decimal:        "." or ",", and date_order, "dmy" or "mdy": for text that the book itself does not settle.
     progress:       show a progress bar; Dask has its own.
     """
@@ -54,22 +66,32 @@ def price_book(
         outputs=outputs,
         method=method,
         accuracy=accuracy,
+        units=units,
         valuation_date=valuation_date,
-        spot_shifts=spot_shifts,
-        vol_shifts=vol_shifts,
+        shifts=dict(zip(SHIFTS, (spot_shifts, vol_shifts, rate_shifts, day_shifts), strict=True)),
+        terms=terms,
+        columns=columns,
+        market=market,
         decimal=decimal,
         date_order=date_order,
     )
-    sources = find_sources(list(frame.columns))
-    if not is_lazy:
-        _refuse_too_many(len(frame) * request.repeats)
-    votes = _survey_partitions(frame, sources) if is_lazy else survey(frame, sources)
-    plan = Plan(request, *settle(votes, sources, request.notation, expects_point=True))
-    for warning in near_misses(list(frame.columns), plan.sources):
-        warnings.warn(warning, stacklevel=2)
+    table = Table(list(frame.columns), request.columns)
     if is_lazy:
-        return frame.map_partitions(_price_frame, plan, on_error, meta=_price_frame(frame._meta, plan, on_error))
-    return _price_frame(frame, plan, on_error, progress)
+        plan = Plan.of(table, request, lambda function: _scan_partitions(frame, table, function), expects_point=True)
+        _warn(plan.layout.warnings)
+        meta = _price_partition(frame._meta, table, plan, on_error)
+        return frame.map_partitions(_price_partition, table, plan, on_error, meta=meta)
+    _refuse_too_many(len(frame) * request.repeats)
+    cells = _arranged(frame, table)
+    plan = Plan.of(table, request, lambda function: [function(cells)], expects_point=True)
+    priced, tally = _price_frame(frame, cells, table, plan, on_error, progress)
+    _warn(guard.warnings(tally) + plan.layout.warnings)
+    return priced
+
+
+def _warn(texts: list[str]) -> None:
+    for text in texts:
+        warnings.warn(text, stacklevel=3)
 
 
 def _refuse_too_many(results: int) -> None:
@@ -78,31 +100,39 @@ def _refuse_too_many(results: int) -> None:
         raise InputError("frame", f"makes {results:,} result rows, and one frame may hold {MAX_ROWS:,}; {fix}")
 
 
-def _survey_partitions(frame: Any, sources: dict[str, Source]) -> Counter[str]:
-    """One pass over a Dask DataFrame, so that a cell means the same in every partition. Numbers need none."""
+def _arranged(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """By a copy of the table, since a section's title does not reach from one partition into another."""
+    return copy.copy(table).arrange(frame.set_axis(range(frame.shape[1]), axis=1))
+
+
+def _scan_partitions(frame: Any, table: Table, function: Callable[[pd.DataFrame], Any]) -> Iterable[Any]:
+    """One pass over a Dask DataFrame, so that a cell means the same in every partition."""
     import dask
 
-    kinds = [dtype.kind for dtype in frame.dtypes]
-    if all(
-        (name in WORDS or kinds[source.position] in "fiuM") and source.unit != "%" and not source.needs_evidence
-        for name, source in sources.items()
-    ):
-        return Counter()
-    return sum(dask.compute(*(dask.delayed(survey)(part, sources) for part in frame.to_delayed())), Counter())
+    return dask.compute(*(dask.delayed(function)(dask.delayed(_arranged)(part, table)) for part in frame.to_delayed()))
 
 
-def _price_frame(frame: pd.DataFrame, plan: Plan, on_error: str, progress: bool = False) -> pd.DataFrame:
-    repeats = plan.request.repeats
-    _refuse_too_many(len(frame) * repeats)
-    parts = []
-    with tqdm(total=len(frame), unit=" rows", disable=not progress) as bar:
-        for rows in list(plan.slices(len(frame), len(frame) if progress else None)) or [slice(0)]:
-            part = frame.iloc[rows]
-            results, errors = plan.price(part)
+def _price_partition(frame: pd.DataFrame, table: Table, plan: Plan, on_error: str) -> pd.DataFrame:
+    _refuse_too_many(len(frame) * plan.request.repeats)
+    priced, tally = _price_frame(frame, _arranged(frame, table), table, plan, on_error)
+    _warn(guard.warnings(tally))
+    return priced
+
+
+def _price_frame(
+    frame: pd.DataFrame, cells: pd.DataFrame, table: Table, plan: Plan, on_error: str, progress: bool = False
+) -> tuple[pd.DataFrame, Counter[Any]]:
+    repeats, parts, tally = plan.request.repeats, [], Counter[Any]()
+    with tqdm(total=len(cells), unit=" rows", disable=not progress) as bar:
+        for rows in list(plan.slices(len(cells), len(cells) if progress else None)) or [slice(0)]:
+            part = cells.iloc[rows]
+            results, errors, counts = plan.price(part)
             if on_error == "raise" and (failed := np.flatnonzero(pd.notna(errors))).size:
                 raise errors[failed[0]].at(part.index.tolist()[failed[0] // repeats])
             parts.append(results)
+            tally.update(counts)
             bar.update(len(part))
-    kept = frame if repeats == 1 else frame.take(np.repeat(np.arange(len(frame)), repeats))
+    kept = cells.iloc[:, : len(table.headers)].set_axis(table.headers, axis=1) if table.sides else frame
+    kept = kept if repeats == 1 else kept.take(np.repeat(np.arange(len(kept)), repeats))
     results = pd.concat(parts, ignore_index=True)
-    return kept.assign(**{free_name(name, list(frame.columns)): results[name].array for name in plan.result_names})
+    return kept.assign(**{label: results[name].array for name, label in plan.added_names(table.headers).items()}), tally

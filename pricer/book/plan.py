@@ -1,54 +1,105 @@
 """A request and a book's layout put together: all that is needed to price any slice of its rows, on any machine."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pricer.book.columns import read_columns
-from pricer.book.names import Source
-from pricer.book.request import SHIFTS, BookRequest
-from pricer.book.rows import Rows
-from pricer.errors import PricerError
-from pricer.intake.notation import Notation
-from pricer.intake.terms import TERMS
-from pricer.market import Market
+from pricer.book.fill import Fill
+from pricer.book.guard import tally_quotes
+from pricer.book.layout import Layout, settle
+from pricer.book.names import listed, near_misses
+from pricer.book.request import IMPLIED_VOL, PNL, SHIFTS, BookRequest
+from pricer.book.rows import Rows, flag_for
+from pricer.book.survey import add_surveys, survey
+from pricer.book.table import REMARK, Table
+from pricer.book.valuing import imply_vols, value_rows
+from pricer.errors import InputError
+from pricer.intake.named import decide_product
 from pricer.numerics.types import Floats
 from pricer.results import OUTPUTS
-from pricer.verbs import evaluate
 
-STATUS, OK, EMPTY = "status", "ok", "empty row"
+STATUS, OK, UNDERLYING = "status", "ok", "underlying"
 CLASH_PREFIX = "pricer_"
 POSITIONS = {name: f"position_{'value' if name == 'price' else name}" for name in OUTPUTS}
 
 LARGEST_SLICE = 20_000  # result rows, which keeps memory flat
-# A slice costs some 15 ms, so a progress bar adds under half a second to a small book.
+# A slice costs some 10 ms, so a progress bar adds a quarter of a second to a small book.
 _BAR_STEPS, _SMALLEST_SLICE = 25, 20
+
+Scan: TypeAlias = Callable[[Callable[[pd.DataFrame], Any]], Iterable[Any]]
+"""Gives what a function makes of each part of a book's arranged cells."""
 
 
 class Priced(NamedTuple):
-    """A result row for each row and scenario, scenarios varying fastest. `errors` holds a PricerError or None."""
+    """A result row for each row and scenario, scenarios varying fastest. `errors` holds a PricerError or None.
+
+    `tally` counts what `guard.warnings` is to tell.
+    """
 
     results: pd.DataFrame
     errors: np.ndarray
+    tally: Counter[Any]
 
 
 @dataclass(frozen=True)
 class Plan:
     request: BookRequest
-    sources: dict[str, Source]
-    notation: Notation
+    layout: Layout
+    stock_spots: dict[str, Any] = field(default_factory=dict)  # by underlying: a spot, or why there is none
+
+    @classmethod
+    def of(cls, table: Table, request: BookRequest, scan: Scan, *, expects_point: bool) -> "Plan":
+        """After a pass over the book, and another if its stock rows may give spots. Refuses one that lacks a term."""
+        found = add_surveys(scan(partial(survey, table=table)))
+        layout = settle(table, found, request.given, request.notation, expects_point=expects_point)
+        plan = cls(request, layout)
+        if request.markets and not plan.has_underlyings:
+            raise InputError("market", f"needs a book with underlyings, but the headers are {listed(table.headers)}")
+        if plan.has_underlyings and layout.may_lack("spot"):
+            plan = plan._with_stocks(set().union(*scan(plan._stocks)))
+        plan._refuse_missing(table.headers)
+        used = {source.column for source in layout.sources.values()}
+        layout.warnings += near_misses(table.headers, used, plan._terms)
+        layout.warnings += request.markets.layout.warnings if request.markets else []
+        return plan
+
+    @property
+    def _terms(self) -> set[str]:
+        """Those that some rows have, from whatever source."""
+        layout = self.layout
+        others = ["spot"] * bool(self.stock_spots or "underlying_ask" in layout.sources) + ["vol"] * layout.has_quotes
+        return {*layout.terms, *self.request.given, *others}
+
+    @property
+    def has_underlyings(self) -> bool:
+        return UNDERLYING in self._terms or "symbol" in self._terms
 
     @property
     def has_positions(self) -> bool:
-        return any(argument in self.sources for argument in ("quantity", "multiplier", "side"))
+        return not self._terms.isdisjoint(("quantity", "multiplier", "side"))
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """Those asked for, and the implied vol if some rows may be priced at it."""
+        implies = self.layout.has_quotes and self.layout.may_lack("vol") and "vol" not in self.request.terms
+        return tuple(dict.fromkeys([*self.request.outputs, *[IMPLIED_VOL] * implies]))
 
     @property
     def result_names(self) -> list[str]:
-        positions = [POSITIONS[name] for name in self.request.outputs] if self.has_positions else []
-        return [*(() if self.request.scenarios is None else SHIFTS), *self.request.outputs, *positions, STATUS]
+        """The first is `underlying` if the book has underlyings."""
+        positions = [POSITIONS[name] for name in self.outputs if name in POSITIONS and self.has_positions]
+        return [*[UNDERLYING] * self.has_underlyings, *self.request.shifts, *self.outputs, *positions, STATUS]
+
+    def added_names(self, headers: Collection[object]) -> dict[str, str]:
+        """The header of each result that is added to the user's columns."""
+        source = self.layout.sources.get(UNDERLYING)
+        is_shown = source is not None and source.header == UNDERLYING and UNDERLYING not in self.layout.gaps
+        return {name: free_name(name, headers) for name in self.result_names if not (name == UNDERLYING and is_shown)}
 
     def slices(self, count: int, bar_total: int | None = None) -> Iterator[slice]:
         """Steps through `count` rows, small enough to move a progress bar over `bar_total` rows if there is one."""
@@ -57,61 +108,73 @@ class Plan:
             step = min(step, max(bar_total // _BAR_STEPS, _SMALLEST_SLICE))
         return (slice(start, start + step) for start in range(0, count, step))
 
-    def price(self, frame: pd.DataFrame, faults: dict[int, PricerError] | None = None) -> Priced:
-        """Value each row. `faults` holds, by position, the errors of rows that are already known to be bad."""
-        request = self.request
-        scenarios = np.zeros((1, 2)) if request.scenarios is None else request.scenarios
-        rows = Rows(read_columns(frame, self.sources, self.notation), request.valuation_date, faults or {})
-        values, errors = self._value(rows, scenarios)
-        empty = ~rows["contract"].filled
-        empty[empty] = _is_empty(frame[empty])
-        errors[empty] = None
-        status = np.repeat(np.where(empty, EMPTY, OK).astype(object), len(scenarios))
-        errors = errors.ravel()
+    def price(self, cells: pd.DataFrame) -> Priced:
+        """Value each row of some arranged cells."""
+        request, outputs, repeats = self.request, self.outputs, self.request.repeats
+        fill = Fill(cells, self.layout, request, self.stock_spots)
+        rows = Rows(fill, self.layout, cells[REMARK].to_numpy(dtype=object))
+        status = np.where(rows.remarks == "", OK, rows.remarks)
+        vols, unfit = imply_vols(rows, request)
+        status[list(unfit)] = [f"{OK}, but there is no implied vol: {error.reason}" for error in unfit.values()]
+        values, errors, unshifted = value_rows(rows, request, wants_unshifted=PNL in outputs or self.layout.has_quotes)
+        tally_quotes(rows, unshifted)
+        sizes = rows.sizes[:, None] if self.has_positions else np.ones((len(cells), 1))
+        values[IMPLIED_VOL] = np.where(np.isnan(values["price"]), np.nan, vols[:, None])
+        with np.errstate(invalid="ignore"):
+            values[PNL] = _scaled(values["price"] - unshifted[:, None], sizes)
+        for name in (name for name in outputs if name in POSITIONS and self.has_positions):
+            # Errors do not cancel between long and short.
+            values[POSITIONS[name]] = _scaled(values[name], np.abs(sizes) if name == "error" else sizes)
+        status, errors = status.repeat(repeats), errors.ravel()
         failed = pd.notna(errors)
         status[failed] = [error.reason for error in errors[failed]]
-        shifts = () if request.scenarios is None else np.tile(scenarios, (len(frame), 1)).T
-        numbers = [*shifts, *(part.ravel() for part in (*values, *self._positions(values, rows.sizes)))]
-        results = pd.DataFrame(dict(zip(self.result_names, [*numbers, pd.Series(status, dtype=str)], strict=True)))
-        return Priced(results, errors)
+        names = np.array(fill.underlying.others, dtype=object)[fill.underlying.codes].repeat(repeats)
+        columns: dict[str, Any] = {
+            name: np.tile(request.scenarios[:, SHIFTS.index(name)], len(cells)) for name in request.shifts
+        }
+        columns |= {name: each.ravel() for name, each in values.items()}
+        columns |= {STATUS: pd.Series(status, dtype=str), UNDERLYING: pd.Series(names, dtype=object)}
+        return Priced(pd.DataFrame({name: columns[name] for name in self.result_names}), errors, fill.tally)
 
-    def _value(self, rows: Rows, scenarios: Floats) -> tuple[Floats, np.ndarray]:
-        """Values by output, row and scenario, and errors by row and scenario."""
-        request = self.request
-        values = np.full((len(request.outputs), len(rows.sound), len(scenarios)), np.nan)
-        errors = np.full(values.shape[1:], None, dtype=object)
-        for group in rows.groups():
-            market, method = _shifted(group.market, scenarios), group.method or request.method
-            outcome = evaluate(group.contract, market, request.outputs, method=method, accuracy=request.accuracy)
-            values[:, group.rows] = np.reshape(outcome.values, (-1, *outcome.shape))
-            for place, error in outcome.errors.items():
-                errors[group.rows[place // len(scenarios)], place % len(scenarios)] = error
-        errors[~rows.sound] = rows.errors[~rows.sound, None]
-        return values, errors
+    def _stocks(self, cells: pd.DataFrame) -> set[tuple[str, float | None]]:
+        """Each underlying, with the spot of each of its stock rows, and with None if it has an option."""
+        fill = Fill(cells[cells[REMARK] == ""], self.layout, self.request, {})
+        spots = fill["spot"].numbers.astype(object)
+        spots[~fill.is_stock] = None
+        pairs = set(zip(fill.underlying.codes.tolist(), spots.tolist(), strict=True))
+        return {(fill.underlying.others[code], spot) for code, spot in pairs if code and spot == spot}
 
-    def _positions(self, values: Floats, sizes: Floats) -> Iterator[Floats]:
-        if self.has_positions:
-            for name, each in zip(self.request.outputs, values, strict=True):
-                # Errors do not cancel between long and short, and none of an infinite price is worth nothing.
-                size = np.abs(sizes[:, None]) if name == "error" else sizes[:, None]
-                yield np.where((size == 0) & np.isinf(each), 0.0, each) * size + 0.0
+    def _with_stocks(self, pairs: set[tuple[str, float | None]]) -> "Plan":
+        spots: dict[str, Any] = {}
+        for name, spot in pairs:
+            if spot is not None and spots.setdefault(name.upper(), spot) != spot:
+                fix = f"add --market FILE or {flag_for('spot')}"
+                spots[name.upper()] = InputError("spot", f"differs between the stock rows of {name}; {fix}")
+        if len(names := sorted({name.upper() for name, _ in pairs})) > 1:
+            self.layout.stated.pop("spot", None)
+            if "spot" in self.request.terms and not self.request.markets:
+                some = f"{', '.join(names[:3])}{' and others' * (len(names) > 3)}"
+                self.layout.warnings.append(f"one spot is given for {some}; give each its own with --market")
+        return replace(self, stock_spots=spots)
+
+    def _refuse_missing(self, headers: list[object]) -> None:
+        terms = self._terms
+        names_contracts = "contract" in terms or {"strike", "put_strike", "coefficient", "payoff"} & terms
+        needed = ("spot", "expiry", "rate", "vol") if "contract" in terms else decide_product(terms).required
+        if missing := ["contract"] * (not names_contracts) + [term for term in needed if term not in terms]:
+            others = f" (nor has {', '.join(missing[1:])})" if missing[1:] else ""
+            problem = f"has no column{others}; the headers are {listed(headers)}"
+            if not names_contracts:
+                raise InputError("contract", f"{problem}; a book needs contracts, strikes or the symbols of options")
+            undated = ["valuation_date"] * (self.layout.has_dates and "valuation_date" not in terms)
+            flags = " ".join(map(flag_for, missing + undated))
+            fix = f"add {flags}, or name a column with --column {missing[0]}=HEADER (in Python: terms, columns)"
+            raise InputError(missing[0], f"{problem}; {fix}")
 
 
-def _shifted(market: Market, scenarios: Floats) -> Market:
-    """Rows against scenarios. A spot or vol that is refused as it stands is not shifted into range."""
-    spot_shifts, vol_shifts = scenarios.T
-    spot = market.spot * (1 + spot_shifts * TERMS["spot"].range.holds(market.spot))
-    vol = market.vol + vol_shifts * TERMS["vol"].range.holds(market.vol)
-    return replace(market, spot=spot, vol=vol)
-
-
-def is_blank(cell: Any) -> bool:
-    return cell is None or (isinstance(cell, str) and not cell.strip())
-
-
-def _is_empty(frame: pd.DataFrame) -> np.ndarray:
-    blank = np.frompyfunc(is_blank, 1, 1)(frame.to_numpy(dtype=object)).astype(bool)
-    return (blank | frame.isna().to_numpy(dtype=bool)).all(axis=1)
+def _scaled(values: Floats, sizes: Floats) -> Floats:
+    """None of an infinite price is worth nothing."""
+    return np.where((sizes == 0) & np.isinf(values), 0.0, values) * sizes + 0.0
 
 
 def free_name(name: str, taken: Collection[object]) -> str:

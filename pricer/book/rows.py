@@ -1,22 +1,37 @@
 """A book's rows checked against their contracts, and gathered into groups that one call can value."""
 
+import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pricer.book.columns import Column, Placeholder
-from pricer.book.names import CONTRACT_TERMS, DEFAULTS, TABLES, TIMES, WORDS, Product, terms_of
+from pricer.book.columns import Asset, Column
+from pricer.book.fill import Fill
+from pricer.book.layout import Layout
+from pricer.book.table import EMPTY, NO_POSITION
 from pricer.contracts import Contract
-from pricer.dates import date_of, is_serial
-from pricer.errors import InputError, PricerError
+from pricer.curves import Curve
+from pricer.dates import is_serial, spelled
+from pricer.errors import InputError, KindError, PricerError
+from pricer.intake.named import Product, decide_product
+from pricer.intake.terms import DEFAULTS, TERMS, names_of
 from pricer.market import Market
 from pricer.numerics.types import Floats, Ints, Mask
 
+NO_QUOTE = "no quote"
+CONTRACT_TERMS = frozenset(name for kind in Contract.KINDS.values() for name in names_of(kind))
+_FLAGS = {
+    "valuation_date": "--valuation-date DATE",
+    **{term: f"--set {term}={value}" for term, value in (("spot", "PRICE"), ("rate", "4%"), ("vol", "25%"))},
+    **{term: f"--set {term}={value}" for term, value in (("expiry", "DATE"), ("option_type", "call"))},
+}
+
 
 class Group(NamedTuple):
-    """Rows that differ only in their numbers, each of which is a column vector."""
+    """Rows that differ only in their numbers and option types, each of which is a column vector."""
 
     rows: Ints
     contract: Contract
@@ -24,140 +39,214 @@ class Group(NamedTuple):
     method: str | None
 
 
-class Rows:
-    """`errors` holds the first fault of each row, or None. The rows without one are `sound`."""
+def flag_for(term: str) -> str:
+    """What gives a term on the command line."""
+    return _FLAGS.get(term, f"--set {term}=VALUE")
 
-    def __init__(
-        self, columns: dict[str, Column], valuation_date: float | None, faults: dict[int, PricerError]
-    ) -> None:
-        self.columns = columns
-        count = len(columns["contract"].codes)
-        self.errors = np.full(count, None, dtype=object)
-        self.errors[list(faults)] = list(faults.values())
-        self.sound: Mask = pd.isna(self.errors)
-        self._absent = Column.of_numbers(np.full(count, np.nan))
-        self._check_contracts()
-        self.today = self._valuation_dates(valuation_date)
-        for argument in TIMES:
-            self._count_years(argument)
+
+class Rows:
+    """`errors` holds the first fault of each row, and `remarks` why a row is no position. The others are `sound`."""
+
+    def __init__(self, fill: Fill, layout: Layout, remarks: np.ndarray) -> None:
+        self.fill, self._layout = fill, layout
+        self.errors = np.full(fill.count, None, dtype=object)
+        self.sound: Mask = remarks == ""
+        is_faulty = ~self.sound & (remarks != EMPTY) & (remarks != NO_POSITION)
+        self.errors[is_faulty] = [InputError("row", problem) for problem in remarks[is_faulty]]
+        self.remarks = np.where(is_faulty, "", remarks)
+        self.is_stock = fill.is_stock
+        self.lacks_vol = ~fill["vol"].given & ~fill.is_stock
+        self._leave_out_unquoted()
+        self._products = self._decide_contracts()
+        self._check_stocks()
+        for code in np.unique(self._products.codes[self.sound & ~fill.is_stock]).tolist():
+            self._check_terms((self._products.codes == code) & ~fill.is_stock, self._products.others[code])
+        self._check_dates()
         self.sizes = self._sizes()
 
-    def __getitem__(self, argument: str) -> Column:
-        return self.columns.get(argument, self._absent)
-
-    def groups(self) -> Iterator[Group]:
-        rows = np.flatnonzero(self.sound)
-        keys = pd.DataFrame({argument: self[argument].codes[rows] for argument in (*WORDS, *TABLES)})
-        keys["today"] = np.nan_to_num(self.today[rows]) * (keys["dividends"] > 0)
-        numbers = {argument: self._numbers(argument) for argument in (*CONTRACT_TERMS, *Market.NUMBERS)}
-        for members in keys.groupby(list(keys), sort=False).indices.values():
-            try:
-                yield self._group(rows[members], numbers)
-            except InputError as error:
-                self.errors[rows[members]], self.sound[rows[members]] = error, False
-
-    def _group(self, rows: Ints, numbers: dict[str, Floats]) -> Group:
-        shared = {name: self[name].others[self[name].codes[rows[0]]] for name in (*WORDS, *TABLES)}
-        product: Product = shared["contract"]
-        shared |= product.words
-        terms = {
-            name: numbers[name][rows, None] if shared.get(name) is None else shared[name]
-            for name in terms_of(product.kind)
-        }
-        dividends = _dividends_to_come(shared["dividends"] or (), self.today[rows[0]])
-        market = Market(**{name: numbers[name][rows, None] for name in Market.NUMBERS}, dividends=dividends)  # type: ignore[arg-type]
-        return Group(rows, product.kind(**terms), market, shared["method"])
-
-    def _numbers(self, argument: str) -> Floats:
-        numbers = self[argument].numbers
-        return np.where(np.isnan(numbers), DEFAULTS[argument], numbers) if argument in DEFAULTS else numbers
-
-    def _refuse(self, rows: Mask, error: PricerError) -> None:
+    def refuse(self, rows: Mask, error: PricerError) -> None:
         self.errors[rows & self.sound] = error
         self.sound &= ~rows
 
-    def _refuse_each(self, rows: Mask, error_of: Callable[[int], PricerError]) -> None:
-        for row in np.flatnonzero(rows & self.sound).tolist():
-            self.errors[row] = error_of(row)
+    def groups(self, among: Mask) -> Iterator[Group]:
+        if not (rows := np.flatnonzero(among & self.sound & ~self.is_stock)).size:
+            return
+        columns = {term: column for term, column in self.fill.columns.items() if term != "contract"}
+        keys = [self._products.codes, np.isnan(self.fill["valuation_date"].numbers)]
+        keys += [column.codes for term, column in columns.items() if term not in ("option_type", "side")]
+        table = np.array([key[rows] for key in keys if key.any()])
+        order = np.lexsort(table)
+        starts = 1 + np.flatnonzero((table[:, order[1:]] != table[:, order[:-1]]).any(axis=0))
+        arrays = {term: self._numbers(term)[:, None] for term in columns}
+        types = self.fill["option_type"]
+        arrays["option_type"] = np.array([str(word) for word in types.others], dtype=object)[types.codes, None]
+        for members in np.split(rows[order], starts):
+            yield self._group(members, columns, arrays)
+
+    def _group(self, rows: Ints, columns: dict[str, Column], arrays: dict[str, np.ndarray]) -> Group:
+        first = rows[0]
+        kind, words, _ = self._products.others[self._products.codes[first]]
+
+        def terms(of: type) -> dict[str, Any]:
+            found = {}
+            for term in (term for term in names_of(of) if term in columns):
+                if (item := columns[term].others[columns[term].codes[first]]) is not None:
+                    found[term] = arrays[term][rows] if term == "option_type" else item
+                elif term == "valuation_date" and not math.isnan(arrays[term][first, 0]):
+                    dates = arrays[term][rows]
+                    found[term] = float(dates[0, 0]) if (dates == dates[0]).all() else dates
+                elif term in of.NUMBERS:  # type: ignore[attr-defined]
+                    found[term] = arrays[term][rows]
+            return found
+
+        method = self.fill["method"].others[self.fill["method"].codes[first]]
+        return Group(rows, kind(**terms(kind) | dict(words)), Market(**terms(Market)), method)
+
+    def _numbers(self, term: str) -> Floats:
+        numbers, default = self.fill[term].numbers, math.inf if term == "window_end" else DEFAULTS.get(term)
+        return np.where(np.isnan(numbers), default, numbers) if type(default) is float else numbers
+
+    def _refuse_each(self, rows: Mask, error_of: Callable[[Any], PricerError], values: np.ndarray) -> None:
+        refused = rows & self.sound
+        self.errors[refused] = [error_of(value) for value in values[refused].tolist()]
         self.sound &= ~rows
 
     def _refuse_unreadable(self, rows: Mask, column: Column) -> None:
-        unreadable = rows & column.holds(lambda item: isinstance(item, PricerError))
-        self._refuse_each(unreadable, lambda row: column.others[column.codes[row]])
+        if len(column.others) > 1:
+            self._refuse_each(rows & column.is_a(PricerError), column.others.__getitem__, column.codes)
 
-    def _check_contracts(self) -> None:
-        contracts = self["contract"]
-        self._refuse(~contracts.filled, InputError("contract", "is empty"))
-        self._refuse_unreadable(self.sound, contracts)
-        for code in np.unique(contracts.codes[self.sound]).tolist():
-            self._check_terms(contracts.codes == code, contracts.others[code])
+    def _refuse_missing(self, rows: Mask, term: str, contract: str) -> None:
+        if term in self._layout.sources:
+            problem = "is empty" + ", and the row has no quote" * (term == "vol" and self._layout.has_quotes)
+        elif term == "spot":
+            problem = f"is not given for this underlying; add --market FILE or {flag_for(term)}"
+        elif term == "vol" and self._layout.has_quotes:
+            problem = f"is not given, and the row has no quote; add {flag_for(term)}"
+        else:
+            problem = f"has no column, and a {contract} contract needs it; add one, or {flag_for(term)}"
+        self.refuse(rows & ~self.fill[term].filled, KindError(term, problem))
+
+    def _leave_out_unquoted(self) -> None:
+        """A chain's strike without a quote or a vol is no failed position, nor is a stock that is not held."""
+        fill, sources = self.fill, self._layout.sources
+        if self._layout.is_classic:
+            return
+        if "quantity" in sources:
+            idle, remark = fill.is_stock & ~fill["quantity"].given, NO_POSITION
+        else:
+            idle, remark = self.lacks_vol & ~fill.quote.filled & ~np.isnan(fill["strike"].numbers), NO_QUOTE
+        self.remarks[idle & self.sound] = remark
+        self.sound &= ~idle
+
+    def _decide_contracts(self) -> Column:
+        """Where no contract is named, or only a class of asset, the terms decide."""
+        fill, named = self.fill, self.fill["contract"]
+        self._refuse_unreadable(named.given | self._layout.is_classic, named)
+        if self._layout.is_classic:  # the cell may have been merged with the one above
+            self.refuse(~named.filled, KindError("contract", "is empty"))
+        is_future = named.equals(Asset.FUTURES_OPTION) & ~fill["future"].given
+        if is_future.any():
+            fill.columns["future"] = fill["future"].replaced(is_future, Column.of_one(True, fill.count))
+        if not (is_open := ~named.is_a(Product) & ~fill.is_stock).any():
+            return named
+        terms = [term for term in fill.columns if term in CONTRACT_TERMS]
+        says = [
+            self._asks_for(term) if term in DEFAULTS else fill[term].given & (fill[term].numbers != 0) for term in terms
+        ]
+        codes, patterns = pd.factorize(
+            sum((said.astype(np.int64) << bit for bit, said in enumerate(says)), named.codes * 0)
+        )
+        given = [[term for bit, term in enumerate(terms) if pattern >> bit & 1] for pattern in patterns.tolist()]
+        unknown = KindError("contract", "is not named, and the row is neither an option nor a stock that is known here")
+        decided = Column.of_items(
+            codes, [decide_product(each) if set(each) - {"expiry"} else unknown for each in given]
+        )
+        self._refuse_unreadable(is_open, decided)
+        return named.replaced(is_open, decided)
+
+    def _asks_for(self, term: str) -> Mask:
+        """Where a row's own cell holds more than a filler, or than a default such as a weight of 1."""
+        own, default = self.fill.own.get(term, self.fill.absent), DEFAULTS.get(term)
+        own = self.fill[term] if term.startswith("exercise") else own
+        is_idle = own.equals(default) | (own.numbers == 0) | (type(default) is float and own.numbers == default)
+        return own.given & ~is_idle
+
+    def _check_stocks(self) -> None:
+        fill, stocks = self.fill, self.fill.is_stock
+        if stocks.any():
+            for term in sorted(CONTRACT_TERMS.intersection(fill.own) - {"expiry", "exercise"}):
+                self._refuse_foreign(stocks & ~fill[term].is_a(PricerError), term, "stock")
+            for term in ("spot", "quantity", "multiplier", "side"):
+                self._refuse_unreadable(stocks & (fill[term].given | (term != "multiplier")), fill[term])
+            self._refuse_missing(stocks, "spot", "stock")
+            spots, allowed = fill["spot"].numbers, TERMS["spot"].range
+            self._refuse_each(stocks & ~allowed.holds(spots), partial(allowed.refusal, "spot"), spots)
+
+    def _refuse_foreign(self, rows: Mask, term: str, contract: str) -> None:
+        problem = f"is not a term of a {contract} contract; empty the cell or change the contract"
+        self.refuse(rows & self._asks_for(term), InputError(term, problem))
 
     def _check_terms(self, rows: Mask, product: Product) -> None:
-        name = product.kind.__name__.lower()
-        for argument, column in self.columns.items():
-            if argument in CONTRACT_TERMS and argument not in terms_of(product.kind):
-                # A filler, or a default such as a weight of 1, asks for nothing that the price would leave out.
-                idle = column.holds(lambda item: isinstance(item, Placeholder))
-                idle |= np.isin(column.numbers, (0.0, DEFAULTS.get(argument, 0.0)))
-                problem = f"is not a term of a {name} contract; empty the cell or change the contract"
-                self._refuse(rows & column.filled & ~idle, InputError(argument, problem))
-            else:
-                self._refuse_unreadable(rows, column)
-        for argument in product.required:
-            problem = "is empty" if argument in self.columns else f"has no column, and a {name} contract needs it"
-            self._refuse(rows & ~self[argument].filled, InputError(argument, problem))
-        for argument, word in product.words:
-            clash = self[argument].filled & ~self[argument].equals(word)
-            self._refuse(rows & clash, InputError(argument, f"must be {word} or empty, since the contract says {word}"))
+        fill, name = self.fill, product.kind.__name__.lower()
+        to_imply = self.lacks_vol & fill.quote.filled
+        for term, column in fill.columns.items():
+            if term in CONTRACT_TERMS and term not in names_of(product.kind):
+                self._refuse_foreign(rows, term, name)
+            elif term != "contract":
+                self._refuse_unreadable(rows & ~to_imply if term == "vol" else rows, column)
+        self._refuse_unreadable(rows & to_imply, fill.quote)
+        for term in product.required:
+            self._refuse_missing(rows & ~to_imply if term == "vol" else rows, term, name)
+        for term, word in product.words:
+            own = fill.own.get(term, fill.absent)
+            clash = InputError(term, f"must be {word} or empty, since the contract says {word}")
+            self.refuse(rows & own.filled & ~own.equals(word), clash)
 
-    def _valuation_dates(self, given: float | None) -> Floats:
-        days = np.floor(self["valuation_date"].numbers)
-        if given is None:
-            return days
-        clash = InputError("valuation_date", f"in this row differs from the one given for the book, {date_of(given)}")
-        self._refuse(~np.isnan(days) & (days != np.floor(given)), clash)
-        return np.full(len(days), np.floor(given))
-
-    def _count_years(self, argument: str) -> None:
-        """Replace the dates of a column by the years until them."""
-        times = self[argument].numbers
-        if not (dated := is_serial(times)).any():
-            return
-        years = (np.floor(times) - self.today) / 365
-        self._refuse_each(dated & np.isnan(self.today), lambda row: _undated(argument, times[row]))
-        if argument == "expiry":
-            self._refuse_each(dated & (years < 0), lambda row: _expired(times[row], self.today[row]))
-        # A window that opened in the past is open now.
-        self.columns[argument] = Column.of_numbers(np.where(dated, np.maximum(years, 0.0), times))
+    def _check_dates(self) -> None:
+        undated = ~self.is_stock & np.isnan(self.fill["valuation_date"].numbers)
+        for term, column in self.fill.columns.items():
+            if TERMS[term].kind in ("time", "dates", "curve") or term == "dividends":
+                times = column.numbers if TERMS[term].kind == "time" else _latest_times(column)
+                self._refuse_each(undated & is_serial(times), partial(_undated, term), times)
 
     def _sizes(self) -> Floats:
-        quantity, multiplier = self._numbers("quantity"), self._numbers("multiplier")
-        self._refuse(np.isinf(quantity), InputError("quantity", "must be finite"))
-        self._refuse(np.isinf(multiplier) | (multiplier <= 0), InputError("multiplier", "must be finite and above 0"))
-        self._refuse(
-            self["side"].equals("long") & (quantity < 0), InputError("quantity", "is negative in a long position")
+        quantity, side = self._numbers("quantity"), self.fill["side"]
+        multiplier = self._multipliers()
+        self.refuse(np.isinf(quantity), InputError("quantity", "must be finite"))
+        self.refuse(np.isinf(multiplier) | (multiplier <= 0), InputError("multiplier", "must be finite and above 0"))
+        self.refuse(side.equals("long") & (quantity < 0), InputError("quantity", "is negative in a long position"))
+        return np.where(side.equals("short"), -np.abs(quantity), quantity) * multiplier
+
+    def _multipliers(self) -> Floats:
+        """A share counts once unless its own row says otherwise. A listed option counts as its symbol says."""
+        fill = self.fill
+        given = np.where(fill.is_stock, fill.own.get("multiplier", fill.absent).numbers, fill["multiplier"].numbers)
+        listed = fill.symbol("multiplier").numbers
+        is_foreign = fill.read("currency").holds(
+            lambda name: isinstance(name, str) and name.upper() not in ("USD", "$")
         )
-        signed = np.where(self["side"].equals("short"), -np.abs(quantity), quantity)
-        return np.where(self.sound, signed, np.nan) * multiplier
+        is_whole = self._layout.is_classic & fill["contract"].is_a(Product) & fill.read("strike").given
+        assumed = np.where(np.isnan(listed) | is_foreign | is_whole, 1.0, listed)
+        if "quantity" in fill.columns:
+            is_assumed = self.sound & ~fill.is_stock & np.isnan(given)
+            is_plain = np.isnan(listed) & (self._layout.is_classic or not self._layout.has_quotes)
+            fill.tally["multiplier", None] += int((is_assumed & is_plain).sum())
+            sizes, counts = np.unique(assumed[is_assumed & ~is_plain], return_counts=True)
+            fill.tally.update(
+                {("multiplier", size): count for size, count in zip(sizes.tolist(), counts.tolist(), strict=True)}
+            )
+        return np.where(np.isnan(given), assumed, given)
 
 
-def _dividends_to_come(dividends: Any, today: float) -> tuple[tuple[float, float], ...]:
-    """With dates as years from now. A spot has already dropped on the day on which it goes ex-dividend."""
-    coming = []
-    for time, amount in dividends:
-        if not is_serial(time):
-            coming.append((time, amount))
-        elif np.isnan(today):
-            raise _undated("dividends", time)
-        elif np.floor(time) > today:
-            coming.append(((np.floor(time) - today) / 365, amount))
-    return tuple(coming)
+def _latest_times(column: Column) -> Floats:
+    """Of each row's list of dates, dividends or curve."""
+    tables = [item.pillars if isinstance(item, Curve) else item for item in column.others]
+    times = [
+        [row[0] if isinstance(row, tuple) else row for row in it] if isinstance(it, tuple) else [] for it in tables
+    ]
+    return np.array([max((time for time in each if type(time) is float), default=0.0) for each in times])[column.codes]
 
 
-def _undated(argument: str, serial: float) -> InputError:
+def _undated(term: str, serial: float) -> InputError:
     fix = "give a valuation date (--valuation-date, or a valuation_date column) or a time in years"
-    return InputError(argument, f"holds a date, {date_of(serial)}; {fix}")
-
-
-def _expired(serial: float, today: float) -> InputError:
-    return InputError("expiry", f"{date_of(serial)} is before the valuation date {date_of(today)}")
+    return InputError(term, f"holds a date, {spelled(serial)}; {fix}")

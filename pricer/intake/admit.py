@@ -16,7 +16,7 @@ from pricer.intake.checks import barrier_conflicts, conflicts
 from pricer.intake.screen import Screen
 from pricer.intake.tables import is_rebate_curve, read_payoff, read_rebate
 from pricer.intake.terms import MAX_EXPIRY, TERMS, find_word, names_of, read_word
-from pricer.intake.times import Today, conventions, is_empty
+from pricer.intake.times import Today, conventions, is_empty, years_in
 from pricer.market import Market
 from pricer.numerics.types import Floats, Ints, Mask, Number
 
@@ -37,9 +37,18 @@ class Intake:
 
 
 def admit(
-    contract: Contract, market: Market, method: str = "auto", *, ignore: str = "", quotes: Number = None
+    contract: Contract,
+    market: Market,
+    method: str = "auto",
+    *,
+    ignore: str = "",
+    quotes: Number = None,
+    days_later: float = 0.0,
 ) -> Intake:
-    """Check and broadcast. `ignore` names a market number that the verb does not use; `quotes` broadcast too."""
+    """Check and broadcast. `ignore` names a market number that the verb does not use; `quotes` broadcast too.
+
+    `days_later`, all dates and forwards stay where they are, and a contract whose expiry has passed expires at once.
+    """
     if not isinstance(contract, Contract):
         raise KindError("contract", f"must be a contract such as pricer.Vanilla(...), got {contract!r}")
     if not isinstance(market, Market):
@@ -53,9 +62,9 @@ def admit(
         numbers[ignore] = 1.0
     if ignore == "vol":
         numbers["price"] = quotes
-    elif (batch := _admit_one(contract, market, numbers, method)) is not None:
+    elif not days_later and (batch := _admit_one(contract, market, numbers, method)) is not None:
         return Intake((), [(_ONLY_ROW, batch)], {})
-    return _Call(contract, market, numbers).admit(method, has_spot=ignore != "spot")
+    return _Call(contract, market, numbers, days_later).admit(method, has_spot=ignore != "spot")
 
 
 def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any], method: str) -> Batch | None:
@@ -89,8 +98,8 @@ def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any], meth
 class _Call:
     """The long way. What broadcasts goes through the screen, and the rest is read once for each group of rows."""
 
-    def __init__(self, contract: Contract, market: Market, numbers: dict[str, Any]) -> None:
-        self.contract, self.market = contract, market
+    def __init__(self, contract: Contract, market: Market, numbers: dict[str, Any], days_later: float) -> None:
+        self.contract, self.market, self.days_later = contract, market, days_later
         if isinstance(market.dividends, Iterator):  # such as a zip, which each group of rows would read again
             self.market = replace(market, dividends=list(market.dividends))
         self.curves = {name: numbers[name] for name in ("rate", "vol", "div_yield") if isinstance(numbers[name], Curve)}
@@ -116,6 +125,11 @@ class _Call:
             else:
                 row.reshape(screen.shape)[...] = screen.numbers(name)
         self.now = np.array(math.nan) if now is None else now
+        if days_later:
+            passed = screen.spread(years_in(self.counter, self.now, days_later))
+            for name in (name for name in self.terms if TERMS[name].kind == "time"):
+                self.terms[name] -= passed
+            np.maximum(self.terms["expiry"], 0.0, out=self.terms["expiry"])
 
     def admit(self, method: str, has_spot: bool) -> Intake:
         screen = self.screen
@@ -177,7 +191,8 @@ class _Call:
         now, expiry_date = (
             float(np.broadcast_to(each, self.screen.shape)[first]) for each in (self.now, self.expiry_dates)
         )
-        today = Today(now, self.counter, self.notation)
+        years_later = float(years_in(self.counter, np.array(now), self.days_later)) if self.days_later else 0.0
+        today = Today(now, self.counter, self.notation, self.days_later, years_later)
         for name, word in shared.items():
             if isinstance(word, str) and word in STEPS_A_YEAR:
                 on_dates = is_serial(expiry_date)

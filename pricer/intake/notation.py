@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from numbers import Real
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -28,17 +29,22 @@ _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {  # the f
 }
 PLAIN_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _CURRENCY = re.compile(r"^([-+(]*) ?[$€£¥] ?| ?[$€£¥](?=\)?$)")
-_DIGITS = {
+_DIGITS = {  # grouped in thousands, or in lakhs as in 1,14,300
     mark: re.compile(
-        rf"(?:\d+|[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:e[-+]?\d+)?"
+        rf"(?:\d+|[1-9]\d{{0,2}}([{other} '])(?:(?:\d\d\1)+\d{{3}}|\d{{3}}(?:\1\d{{3}})*)|(?=[{mark}]\d))"
+        rf"(?:[{mark}]\d*)?(?:e[-+]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
 _INFINITY = ("inf", "infinity", "infinite", "∞")
 _TENOR = re.compile(r"([\d.,]+) ?(d|w|m|y)(?:ays?|eeks?|ks?|onths?|os?|ears?|rs?)?")
 _TIME_OF_DAY = re.compile(
-    r"[t ](\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])m)? ?(?:(z|utc|gmt)|([-+]\d\d):?(\d\d))?$"
+    r"(?:t|(?:,| at| @)? )(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? ?(?:([ap])\.?m\.?)? ?"
+    r"(?:(z|utc|gmt)|([-+]\d\d):?(\d\d)|([ecmp])[sd]?t)?$"
 )
+NEW_YORK = "America/New_York"
+_HOURS_BEHIND_NEW_YORK = {"e": 0, "c": 1, "m": 2, "p": 3}  # as in EST or CT; US options close by New York's clock
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED_MONTH = [f"{parts} {year}" for parts in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
@@ -82,7 +88,7 @@ def number_readings(text: str) -> dict[str, float]:
 
 def date_readings(text: str) -> dict[str, date]:
     """The date that tidy text names under each order of day and month that can read it."""
-    text = _TIME_OF_DAY.sub("", text)
+    text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", text))
     orders: dict[str, tuple[int, int, int]] = {}
     if (found := _YEAR_FIRST.fullmatch(text)) and (found[2] or len(text) == 8):
         orders = dict.fromkeys(DATE_ORDERS, (int(found[1]), int(found[3]), int(found[4])))
@@ -91,7 +97,7 @@ def date_readings(text: str) -> dict[str, date]:
         orders = {"dmy": (year, second, first), "mdy": (year, first, second)}
         if found[2] == "." and second <= 12:  # where dates are written with points, the day comes first
             orders["mdy"] = orders["dmy"]
-    elif len(words := re.findall(r"\d+|[a-z]+", text.replace("sept ", "sep "))) == 3:
+    elif len(words := re.findall(r"\d+|[a-z]+", re.sub(r"sept\b", "sep", text))) == 3:
         for form in _NAMED_MONTH:
             try:
                 return dict.fromkeys(DATE_ORDERS, datetime.strptime(" ".join(words), form).date())
@@ -121,8 +127,10 @@ def zone_of(cell: object) -> tzinfo | None:
     """The time zone that a datetime has, or that its text ends in."""
     if not isinstance(cell, str):
         return getattr(cell, "tzinfo", None)
-    if not (found := _TIME_OF_DAY.search(tidy(cell))) or not (found[5] or found[6]):
+    if not (found := _TIME_OF_DAY.search(tidy(cell))) or not (found[5] or found[6] or found[8]):
         return None
+    if found[8]:
+        return ZoneInfo(NEW_YORK)
     minutes = 0 if found[5] else 60 * int(found[6]) + int(found[6][0] + found[7])
     return timezone(timedelta(minutes=minutes)) if 0 < abs(minutes) < 24 * 60 else UTC
 
@@ -217,7 +225,7 @@ class Notation:
         if isinstance(cell, str) and (word := find_word(argument, tidy(cell).rstrip("."))):
             return word
         try:
-            return tuple(self.time(argument, item) for item in _items_of(cell))
+            return tuple(self.time(argument, item) for item in items_of(cell))
         except KindError as error:
             words = ", ".join(TERMS[argument].words)
             raise KindError(argument, f"must be one of {words}, or a list of dates; each {error.problem}") from None
@@ -278,7 +286,7 @@ def _with_clock(argument: str, day: date, text: str) -> date:
         moment = datetime(day.year, day.month, day.day, hour, int(found[2]), tzinfo=zone_of(text))
     except ValueError:
         raise KindError(argument, f"has no such time of day: {text!r}") from None
-    return moment + timedelta(seconds=float(found[3] or 0))
+    return moment + timedelta(hours=_HOURS_BEHIND_NEW_YORK.get(found[8], 0), seconds=float(found[3] or 0))
 
 
 def _read_flag(argument: str, cell: Any) -> bool:
@@ -293,14 +301,14 @@ def _read_text(argument: str, cell: Any) -> str:
     return cell.strip()
 
 
-def _items_of(dates: Any) -> list[Any]:
+def items_of(dates: Any) -> list[Any]:
     if isinstance(dates, str):
         # A comma parts two dates, unless it is a decimal mark or stands before the year of "Mar 19, 2027".
         items = re.split(r"[;|\n]|, (?!\d{4}(?![-/.\d]))|(?<=[-/]\d\d),|(?<=[dwmy]),", tidy(dates).strip("[]()"))
         return [item.strip(" '\"") for item in items if item.strip()]
     if isinstance(dates, np.ndarray):
         return list(dates.flat)
-    return [each for item in dates for each in _items_of(item)] if hasattr(dates, "__iter__") else [dates]
+    return [each for item in dates for each in items_of(item)] if hasattr(dates, "__iter__") else [dates]
 
 
 def is_table(cell: Any) -> bool:

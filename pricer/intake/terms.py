@@ -56,7 +56,9 @@ Kind = Literal["amount", "ratio", "curve", "rebate", "time", "date", "dates", "w
 
 class Term(NamedTuple):
     """`spellings` are its other names, as bare letters. A `loose` one often heads a column of the user's own, so in a
-    book it counts only while nothing better names the term. `words` are the values of a word, with their spellings."""
+    book it counts only while nothing better names the term. Those of `vendors` head the columns of exports; they come
+    last, in their order, and only if the cells bear them out. `words` are the values of a word, with their spellings.
+    """
 
     name: str
     kind: Kind
@@ -65,6 +67,7 @@ class Term(NamedTuple):
     spellings: str = ""
     loose: str = ""
     words: Mapping[str, str] = {}
+    vendors: str = ""
 
     @property
     def default(self) -> Any:
@@ -88,21 +91,32 @@ _DATES_HELP = "daily, weekly, monthly, quarterly, or a list of dates"
 # fmt: off
 _TERMS = (
     Term("contract", "text", "the kind of contract, such as vanilla, strangle or up-and-out put",
-         spellings="contracttype", loose="product instrument kind type"),
-    Term("option_type", "word", "call or put (C or P)", words={"call": "c calls", "put": "p puts"},
-         spellings="callput putcall cp pc callorput putorcall opttype cpflag", loose="type right option flag side"),
+         spellings="contracttype", loose="product instrument kind type",
+         vendors="assetclass assetcategory assettype securitytype sectype instrumenttype producttype positiontype "
+         "investmenttype fininstrmtp"),
+    Term("option_type", "word", "call or put (C or P)", words={"call": "c calls ce", "put": "p puts pe"},
+         spellings="callput putcall cp pc callorput putorcall opttype cpflag", loose="type right option flag side",
+         vendors="optiontyp optntp optionright putcallindicator callputflag contracttype kind"),
     Term("barrier_type", "word", "up-out, down-out, up-in or down-in (UO, DO, UI or DI); double-out or double-in",
          words=_barrier_types("up", "down", "double"), spellings="barrierkind barrierstyle knocktype"),
     Term("spot", "amount", "the price of the asset now", AMOUNT,
-         "s s0 spotprice underlyingprice stockprice assetprice", "underlying stock"),
-    Term("strike", "amount", "the strike price", AMOUNT, "k strikeprice exerciseprice", "x"),
+         "s s0 spotprice underlyingprice stockprice assetprice", "underlying stock",
+         vendors="underlyinglast underlyinglastprice underlyingmark underlyingmid underlyingvalue underlyingspot "
+         "underlyingclose underlyingcloseprice underlyingpx underprice underlierprice undprice undpx undlast ulprice "
+         "undrlygpric activeunderlyingprice activeunderlyingprice1545 stocklast stockpriceclose stockclose stkpx "
+         "shareprice spotpx baselastprice price~"),
+    Term("strike", "amount", "the strike price", AMOUNT, "k strikeprice exerciseprice", "x",
+         vendors="strikepr strikepx strkpric strk strikes"),
     Term("expiry", "time", "years to expiry, a tenor such as 6M, or the word perpetual", _ANY_TIME,
          "t maturity expiration expirydate maturitydate expirationdate timetoexpiry timetomaturity ttm tte",
-         "tenor tau term exp time years"),
+         "tenor tau term exp time years",
+         vendors="expdate expiredate expirdate expirydt expdt xprydt expires expireson optionexpiration optionexpiry "
+         "lasttradedateorcontractmonth exdate days"),
     Term("rate", "curve", f"the interest rate a year, continuously compounded: 0.05 for 5%{_OR_CURVE}", _RATE,
          "r interestrate riskfreerate riskfree rf", "interest"),
     Term("vol", "curve", f"the volatility a year: 0.2 for 20%{_OR_CURVE}", Range(0.0, MAX_VOL, slip=_PERCENT),
-         "sigma σ volatility", "impliedvol impliedvolatility iv"),
+         "sigma σ volatility", "impliedvol impliedvolatility iv",
+         vendors="implvol implvolatility impvol impliedvolatility1545 markiv midiv ivmid ivol"),
     Term("div_yield", "curve", f"the dividend yield a year, continuously compounded{_OR_CURVE}", _RATE,
          "q dividendyield dividendrate divrate divyld dividendyld dvdyield dvdyld", "yield"),
     Term("dividends", "table", "dividends in two or three columns: time from now, cash amount, and share of the spot",
@@ -116,7 +130,9 @@ _TERMS = (
     Term("jump_vol", "ratio", "the standard deviation of the logarithm of a jump", Range(0.0, 2.0, slip=_PERCENT),
          "jumpvolatility jumpsigma"),
     Term("valuation_date", "date", "the date, and any time of day, from which other dates are counted",
-         spellings="valdate pricingdate", loose="asof asofdate"),
+         spellings="valdate pricingdate", loose="asof asofdate",
+         vendors="quotedatetime quotereadtime quotedate datadate snapshotdate reportdate cobdate businessdate "
+         "date tradedate traddt timestamp datetime"),
     Term("day_count", "word", "act/365, act/360, act/act, 30/360 or bus/252", spellings="daycounter daycountconvention",
          words={"act/365": "actual365 act365f act365fixed actual365fixed a365", "act/360": "actual360 a360",
                 "act/act": "actualactual actactisda", "30/360": "bondbasis", "bus/252": "business252"}),
@@ -125,7 +141,8 @@ _TERMS = (
     Term("exercise", "dates", f"american, european, or a Bermudan's dates: {_DATES_HELP}",
          words={"american": "a am amer", "european": "e eu eur euro", **_FREQUENCIES},
          spellings="exercisedates bermudandates exerciseschedule",
-         loose="exercisestyle exercisetype optionstyle style"),
+         loose="exercisestyle exercisetype optionstyle style",
+         vendors="type optiontype"),
     Term("exercise_start", "time", "the time before which the holder may not exercise", TIME,
          "lockout lockoutend firstexercise firstexercisedate"),
     Term("barrier", "amount", "the level of the barrier", _LEVEL, "barrierlevel", "h b"),
@@ -162,11 +179,30 @@ _TERMS = (
          words={"annual": "standard default", "desk": ""}),
     # A book's positions.
     Term("quantity", "amount", "the number of contracts, negative if short", spellings="qty",
-         loose="position contracts lots units"),
+         loose="position contracts lots units", vendors="shares pos netqty netquantity netposition positionqty"),
     Term("multiplier", "amount", "the number of shares in one contract",
-         spellings="contractsize contractmultiplier lotsize"),
+         spellings="contractsize contractmultiplier lotsize", vendors="mult sharespercontract"),
     Term("side", "word", "buy or sell", words={"long": "buy bought b l", "short": "sell sold s written"},
-         loose="buysell longshort bs side direction position"),
+         loose="buysell longshort bs side direction position", vendors="quantitydirection"),
+    Term("underlying", "text", "the name of the asset, by which markets are looked up and totals grouped",
+         loose="underlying", vendors="underlyingsymbol underlyingticker underlier undsymbol basesymbol stocksymbol "
+         "actsymbol ticker tckrsymb symbol stock instrument root rootsymbol"),
+    Term("symbol", "text", "a ticker, or an option's symbol or description, such as XYZ270219C00080000", loose="symbol",
+         vendors="optionsymbol contractsymbol optioncode optionroot contractname contractid localsymbol contract "
+         "instrument financialinstrument security description securitydescription name position ticker"),
+    Term("quote", "amount", "the market's price of one option", AMOUNT,
+         vendors="mark markprice mid midprice midpoint marketprice"),
+    Term("bid", "amount", "the price that is bid", AMOUNT, vendors="bestbid bidprice bidpx bid1545 bideod"),
+    Term("ask", "amount", "the price that is asked", AMOUNT,
+         vendors="offer bestoffer bestask askprice offerprice askpx ask1545 askeod"),
+    Term("last", "amount", "the last price, which is the quote where there is no better", AMOUNT,
+         vendors="lastprice lastsale lasttrade latest ltp currentprice price settle settlement settleprice "
+         "settlementprice settlepr sttlmpric close closeprice closingprice clspric"),
+    Term("underlying_bid", "amount", "the asset's bid", AMOUNT, vendors="underlyingbid1545 underlyingbideod"),
+    Term("underlying_ask", "amount", "the asset's ask", AMOUNT, vendors="underlyingask1545 underlyingaskeod"),
+    Term("market_value", "amount", "the broker's value of the position, against which ours is checked",
+         vendors="mktval mktvalue currentvalue positionvalue markvalue netliq value"),
+    Term("currency", "text", "the currency of the position", vendors="currencyprimary ccy"),
 )
 # fmt: on
 TERMS = {term.name: term for term in _TERMS}

@@ -44,11 +44,16 @@ class NoValuationDate(InputError):
 
 @dataclass(frozen=True)
 class Today:
-    """Reads the tables of a call as of one valuation date, which is NaN if there is none."""
+    """Reads the tables of a call as of one valuation date, which is NaN if there is none.
+
+    In a scenario they are seen `days_later`, which are `years_later`.
+    """
 
     moment: float
     counter: DayCounter
     notation: Notation
+    days_later: float = 0.0
+    years_later: float = 0.0
 
     def years(self, argument: str, times: Sequence[float]) -> Floats:
         """Times or dates as years from now, negative if they have passed."""
@@ -70,13 +75,14 @@ class Today:
         for years, (time, *amounts) in zip(
             self.years("dividends", [row[0] for row in rows]).tolist(), rows, strict=True
         ):
-            _, cash, share = Dividend(years, *amounts)
+            years, cash, share = Dividend(years - self.years_later, *amounts)
             if cash < 0:
                 raise InputError("dividends", f"must not be negative, got {cash:g} at time {spelled(time)}")
             if not AMOUNT.holds(cash):
                 raise AMOUNT.refusal("dividends", cash, f" at time {spelled(time)}")
             if is_serial(time):  # the spot has dropped by the opening of the ex-date
-                years = max(years, _SOONEST_DIVIDEND) if math.floor(time) > math.floor(self.moment) else 0.0
+                is_coming = math.floor(time) > math.floor(self.moment + self.days_later)
+                years = max(years, _SOONEST_DIVIDEND) if is_coming else 0.0
             _, earlier_cash, earlier_share = coming.get(years, (years, 0.0, 0.0))
             if not (SHARE.holds(share) and share + earlier_share <= 1):
                 got = share + earlier_share * SHARE.holds(share)
@@ -101,7 +107,8 @@ class Today:
             if argument == "vol" and new**2 * end < old**2 * start * (1 - _LEVEL_VARIANCE):
                 least = f"it must be at least {old * math.sqrt(start / end):.6g}"
                 raise InputError(argument, f"{name} makes total variance fall; after {old:g} at {before} {least}")
-        return TermStructure(tuple(times), tuple(levels), is_vol=argument == "vol")
+        checked = TermStructure(tuple(times), tuple(levels), is_vol=argument == "vol")
+        return checked.after(self.years_later) if self.years_later else checked
 
     def listed(self, argument: str, dates: Any) -> Schedule:
         """A list of dates, without those that have passed."""
@@ -110,14 +117,14 @@ class Today:
         times = self.notation.dates(argument, dates)
         if isinstance(times, str) or not 0 < len(times) <= MAX_DATES:
             raise InputError(argument, f"must list from 1 to {MAX_DATES:,} dates, got {len(times):,}")
-        years = self.years(argument, times)
+        years = self.years(argument, times) - self.years_later
         return Schedule(listed=tuple(np.unique(np.maximum(years[years > -SAME_TIME], 0.0)).tolist()))
 
     def trading_dates(self, argument: str, frequency: str, expiry: float) -> Schedule:
         """The closes at a frequency, counted back from an expiry that is a date."""
         dates = self.counter.calendar.counted_back(frequency, self.moment, expiry)
-        *years, life = self.years(argument, [*dates, expiry]).tolist()
-        if len(listed := sorted({life, *(time for time in years if time > 0)})) > MAX_DATES:
+        *years, life = (self.years(argument, [*dates, expiry]) - self.years_later).tolist()
+        if len(listed := sorted({max(life, 0.0), *(time for time in years if time > 0)})) > MAX_DATES:
             raise InputError(argument, f"may hold at most {MAX_DATES:,} dates")
         return Schedule(listed=tuple(listed))
 
@@ -129,6 +136,14 @@ class Today:
 
 def is_empty(table: Any) -> bool:
     return table is None or (hasattr(table, "__len__") and getattr(table, "ndim", 1) > 0 and len(table) == 0)
+
+
+def years_in(counter: DayCounter, now: Floats, days: float) -> Floats:
+    """Calendar days from now, as years. Without a valuation date, no day is told from another."""
+    years = np.full(now.shape, days / (360 if "360" in counter.day_count else 365))
+    if (dated := is_serial(now)).any():
+        years[dated] = counter.years(now[dated], now[dated] + days)
+    return years
 
 
 def years_until(counter: DayCounter, now: Floats | float, dates: Floats) -> Floats:

@@ -12,7 +12,6 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from pricer.book.files.reading import Book
 from pricer.book.plan import Plan
 
 HEADER = ["contract", "spot", "strike", "expiry", "rate", "vol", "quantity"]
@@ -117,10 +116,10 @@ def test_an_interrupted_run_leaves_the_old_output(name, stop, command, tmp_path,
     output.write_text("yesterday")
     price = Plan.price
 
-    def price_first_slice_only(plan, cells, faults):
+    def price_first_slice_only(plan, cells):
         if len(cells) == 1:
             signal.raise_signal(stop)
-        return price(plan, cells, faults)
+        return price(plan, cells)
 
     monkeypatch.setattr(Plan, "price", price_first_slice_only)
     with pytest.raises(KeyboardInterrupt):
@@ -129,10 +128,9 @@ def test_an_interrupted_run_leaves_the_old_output(name, stop, command, tmp_path,
     assert sorted(tmp_path.iterdir()) == [book, output]
 
 
-@pytest.mark.parametrize(("rows", "skipped"), [(525, (Plan, "price")), (700, (Book, "load"))])
-def test_more_than_a_sheet_is_refused_before_the_work(rows, skipped, command, tmp_path, monkeypatch):
-    monkeypatch.delattr(*skipped)
-    book = write_book(tmp_path / "book.csv", [PUT] * rows)
+def test_more_than_a_sheet_is_refused_before_the_work(command, tmp_path, monkeypatch):
+    monkeypatch.delattr(Plan, "price")
+    book = write_book(tmp_path / "book.csv", [PUT] * 525)
     result = command(book, "-o", tmp_path / "out.xlsx", "--spot-shifts", "-1:1:0.001")
     assert result.code == 2
     assert re.search(r"may hold 1,048,575 rows, too few for \d+ or more positions in 2,001 scenarios", result.err)

@@ -80,3 +80,16 @@ def test_without_dask_the_extra_is_named(command, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     BOOK.to_csv(book := tmp_path / "book.csv")
     assert "american-pricer[dask]" in command(book, "--scheduler", "local").err
+
+
+@pytest.mark.filterwarnings("ignore:no multiplier")
+def test_a_stock_in_one_partition_gives_the_spot_in_another():
+    symbols = ["AAA270219C00100000", "BBB270219P00020000", "AAA270219P00095000", "AAA"]
+    book = pd.DataFrame({"Symbol": symbols, "Qty": [1, -2, 3, 40], "Mark": [4.5, 1.1, 2.0, 100.0]})
+    options = {"terms": {"rate": 0.04}, "market": {"BBB": {"spot": 21}}, "valuation_date": "2027-01-04"}
+    with pytest.warns(UserWarning, match="the market has no row for AAA"):
+        sums = totals(pr.price_book(dd.from_pandas(book, npartitions=4), **options), by="underlying")
+    assert sums.iloc[:, :4].to_numpy().tolist() == [
+        ["AAA", 3, 0, pytest.approx(5050)],
+        ["BBB", 1, 0, pytest.approx(-220)],
+    ]

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 import pricer as pr
-from pricer.book.names import find_sources, read_product
+from pricer.book.names import match_headers
 from pricer.dates import date_of
+from pricer.intake.named import read_product
 from pricer.intake.notation import Notation
 
 NEEDED = ["contract", "spot", "expiry", "rate", "vol"]
@@ -35,6 +36,7 @@ NEEDED = ["contract", "spot", "expiry", "rate", "vol"]
         ("１２．５", None, 12.5),
         (" 1.2345E+03 ", None, 1234.5),
         (".5", None, 0.5),
+        ("1,14,300.5", None, 114300.5),
     ],
 )
 def test_numbers(text, mark, value):
@@ -66,6 +68,7 @@ def test_a_number_that_could_be_two_is_refused():
         *("2027-03-24", "2027/3/24", "20270324", "2027-03-24T16:00:00Z", "2027-03-24 00:00:00", "46470"),
         *("24/03/2027", "3/24/2027", "3/24/27 4:00 PM", "24.03.2027", "24 Mar 2027", "March 24, 2027", "24MAR27"),
         *(date(2027, 3, 24), datetime(2027, 3, 24, 16), pd.Timestamp("2027-03-24"), np.datetime64("2027-03-24")),
+        *("Wed Mar 24 2027", "Wednesday, March 24, 2027 at 4:00 p.m. ET", "24-Mar-2027 3:00 PM CDT"),
         *(46470.0, 20270324),
     ],
 )
@@ -122,6 +125,7 @@ def test_what_is_no_table_is_refused(cell):
         ("amer_jump", pr.Vanilla, {}),
         ("cancelable", pr.Cancellable, {}),
         ("American put", pr.Vanilla, {"option_type": "put"}),
+        ("European put", pr.Vanilla, {"option_type": "put", "exercise": "european"}),
         ("capped call", pr.Capped, {"option_type": "call"}),
         ("AMER_UOP_PRICE", pr.Barrier, {"option_type": "put", "barrier_type": "up-out"}),
         ("doc", pr.Barrier, {"option_type": "call", "barrier_type": "down-out"}),
@@ -131,18 +135,18 @@ def test_what_is_no_table_is_refused(cell):
 )
 def test_contract_names(name, kind, words):
     product = read_product(name)
-    assert (product.kind, dict(product.words)) == (kind, words)
+    assert (product.kind, {"exercise": "american"} | dict(product.words)) == (kind, {"exercise": "american"} | words)
 
 
-@pytest.mark.parametrize("name", ["european", "european put", "asian", "power put", "price", "", 3.0])
+@pytest.mark.parametrize("name", ["asian", "power put", "price", "", 3.0])
 def test_other_contracts_are_refused(name):
     with pytest.raises(pr.InputError, match="contract must be one of vanilla"):
         read_product(name)
 
 
 def test_usual_headers():
-    sources = find_sources(["Product", "Call/Put", " S ", "K", "Days to expiry", "r", "Sigma (%)", "q", "Qty", "note"])
-    assert {name: (source.position, source.unit) for name, source in sources.items()} == {
+    named = match_headers(["Product", "Call/Put", " S ", "K", "Days to expiry", "r", "Sigma (%)", "q", "Qty", "note"])
+    assert {name: (source.column, source.unit) for name, (source,) in named.items()} == {
         "contract": (0, ""),
         "option_type": (1, ""),
         "spot": (2, ""),
@@ -153,11 +157,6 @@ def test_usual_headers():
         "div_yield": (7, ""),
         "quantity": (8, ""),
     }
-
-
-def test_a_loose_name_gives_way_to_a_better_one():
-    sources = find_sources(["underlying", "type", *NEEDED, "option_type"])
-    assert (sources["spot"].header, sources["option_type"].header) == ("spot", "option_type")
 
 
 @pytest.mark.parametrize(
@@ -172,4 +171,4 @@ def test_a_loose_name_gives_way_to_a_better_one():
 )
 def test_headers_that_are_refused(headers, message):
     with pytest.raises(pr.InputError, match=message):
-        find_sources(headers)
+        pr.price_book(pd.DataFrame(0.5, index=[0], columns=headers))

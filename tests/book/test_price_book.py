@@ -127,8 +127,10 @@ def test_fillers_under_other_contracts_terms_are_harmless():
 
 @pytest.mark.parametrize("header", ["Exercise style", "Style", "type"])
 def test_a_european_is_not_priced_as_an_american(header):
-    priced = pr.price_book(book_of(EXPIRING | {header: "American"}, EXPIRING | {header: "European"}, EXPIRING))
-    assert list(priced.status) == ["ok", "exercise_style must be American, got 'European'", "ok"]
+    priced = pr.price_book(book_of(*(PUT | {header: style} for style in ("American", "European", None, "Asian"))))
+    american, european = (pr.price(pr.Vanilla("put", 110, 0.5, exercise=it), pr.Market(**MARKET)) for it in "AE")
+    assert european < american - 0.1
+    np.testing.assert_allclose(priced.price, [american, european, american, np.nan], rtol=1e-9)
 
 
 @pytest.mark.parametrize("header", ["Side", "Buy/Sell", "Position"])

@@ -123,7 +123,7 @@ def test_an_ambiguous_number_names_its_cause(price_text):
 
 
 def test_the_last_row_settles_the_first(price_text, monkeypatch):
-    monkeypatch.setattr("pricer.book.files.reading.LARGEST_SLICE", 2)
+    monkeypatch.setattr("pricer.book.files.text_files.BLOCK_ROWS", 2)
     rows = ["put;1.250;2000;03/04/2027;5%;20%"] * 5 + ["put;0,5;2000;13/04/2027;5%;20%"]
     priced = price_text("\n".join(["contract;S;K;T;r;vol", *rows]), "--valuation-date", "2027-04-03")
     assert list(priced.price[:5]) == [750] * 5

@@ -48,3 +48,12 @@ def test_a_selection_that_is_no_book_gets_a_message_and_no_sheet(workbook):
     mac.price_selected_book()
     assert "has no column" in workbook.app.alert.call_args.args[0]
     workbook.sheets.add.assert_not_called()
+
+
+def test_named_ranges_give_the_outputs_and_the_terms(workbook):
+    hold(workbook.app.selection, [["type", "strike"], ["put", 100.0]])
+    workbook.names = {"book_outputs": mock.MagicMock(), "book_terms": mock.MagicMock()}
+    hold(workbook.names["book_outputs"].refers_to_range, [["price totals"]])
+    hold(workbook.names["book_terms"].refers_to_range, [["spot", 90.0], ["rate", 0.0], ["vol", 0.2], ["expiry", 0.0]])
+    mac.price_selected_book()
+    assert workbook.sheets.add()["A1"].value[1:] == [["'put", 100, 10, "'ok"], [None, None, 10, "'total"]]

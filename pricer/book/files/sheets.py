@@ -25,7 +25,7 @@ from openpyxl.utils.datetime import from_excel, from_ISO8601
 from openpyxl.utils.escape import unescape
 from openpyxl.xml.constants import SHEET_MAIN_NS
 
-from pricer.book.files.header import SEARCHED_ROWS, Row, find_header
+from pricer.book.table import SEARCHED_ROWS, Row, find_header
 from pricer.errors import InputError
 from pricer.intake.notation import Percent
 
@@ -74,9 +74,10 @@ class _Workbook:
         for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
             with closing(self.rows(sheet.title, lambda _: None)) as rows:
                 headers[sheet.title] = find_header(list(islice(rows, SEARCHED_ROWS)))
-        if len(books := [title for title, header in headers.items() if header.is_complete]) > 1:
+        best = max(header[:2] for header in headers.values())
+        if len(books := [title for title, it in headers.items() if it.is_complete and it[:2] == best]) > 1:
             raise InputError("book", f"has positions on the sheets {', '.join(map(repr, books))}; name one: --sheet")
-        return max(headers, key=lambda title: headers[title][:2])
+        return max(headers, key=lambda title: headers[title][:-1])
 
     def rows(self, title: str, warn: Callable[[str], None]) -> Generator[Row, None, None]:
         merged = []

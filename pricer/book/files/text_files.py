@@ -11,12 +11,16 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-from pricer.book.files.header import SEARCHED_ROWS, Row, find_header
-from pricer.book.names import REQUIRED
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from pricer.book.table import BLOCK_ROWS, SEARCHED_ROWS, Row, find_header, in_blocks
 from pricer.errors import InputError
 
 SEPARATORS = ",;\t|"
 _BLOCK = 1 << 20
+_TEXT = pd.StringDtype("pyarrow")
 _WESTERN = "cp1252"
 _STRAY_BYTES = "pricer-stray-bytes"
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
@@ -40,37 +44,61 @@ class TextFile:
         self.path = path
         self.encoding, self._errors = (_known(encoding), "strict") if encoding else _detect(path, warn)
         head = list(islice(self._lines(), SEARCHED_ROWS))
-        self.separator = max(SEPARATORS, key=lambda separator: find_header(_split(head, separator))[:2])
+        self.separator = max(SEPARATORS, key=lambda separator: find_header(_split(head, separator))[:-1])
         rows = _split(head, self.separator) or [[]]
         # A space after a separator is part of the user's text, unless the header has one too.
         self._is_padded = any(cell.startswith(" ") for cell in rows[find_header(rows).row][1:])
 
-    def rows(self) -> Iterator[Row]:
-        """A row of several lines is read again strictly: a quote that is never closed swallows the rows after it."""
-        record: list[str] = []
+    def blocks(self) -> Iterator[pd.DataFrame]:
+        """Arrow reads a block of like rows, each on a line of its own, and the standard library any other."""
+        lines, first_line = self._lines(), 1
+        while block := list(islice(lines, BLOCK_ROWS)):
+            if (cells := self._read_regular(block)) is not None:
+                yield cells
+            else:
+                yield from (cells.astype(_TEXT) for cells in in_blocks(self._rows(block, lines, first_line)))
+            first_line += len(block)
 
-        def recorded() -> Iterator[str]:
-            for line in chain(self._lines(), ["\n"]):  # so that a quote left open in the last row also runs on
-                record.append(line)
+    def _read_regular(self, lines: list[str]) -> pd.DataFrame | None:
+        if self._is_padded or lines[-1].count('"') % 2 or not (first := _split(lines[:1], self.separator)):
+            return None
+        names = [str(column) for column in range(len(first[0]))]
+        try:
+            table = arrow_csv.read_csv(
+                pa.py_buffer("".join(lines).encode()),
+                arrow_csv.ReadOptions(column_names=names, use_threads=False),
+                arrow_csv.ParseOptions(delimiter=self.separator, newlines_in_values=True, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        cells = table.combine_chunks().to_pandas(types_mapper=lambda _: _TEXT, use_threads=False)
+        return cells.set_axis(range(cells.shape[1]), axis=1) if names and len(cells) == len(lines) else None
+
+    def _rows(self, block: list[str], rest: Iterator[str], first_line: int) -> Iterator[Row]:
+        """The rows that begin in a block, which gains the lines that its last row takes from the rest.
+
+        A row of several lines is read again strictly: a quote that is never closed swallows the rows after it.
+        """
+
+        def lines() -> Iterator[str]:
+            yield from block[:]
+            for line in chain(rest, ["\n"]):  # so that a quote left open in the last row also runs on
+                block.append(line)
                 yield line
 
         read = partial(csv.reader, delimiter=self.separator, skipinitialspace=self._is_padded)
-        reader = read(recorded())
+        reader, start = read(lines()), 0
         try:
-            for row in reader:
-                if len(record) > 1:
-                    next(read(record, strict=True))
-                record.clear()
+            while start < len(block):
+                row = next(reader)
+                if reader.line_num > start + 1:
+                    next(read(block[start : reader.line_num], strict=True))
+                start = reader.line_num
                 yield row
         except csv.Error as error:
-            line, fix = reader.line_num - len(record) + 1, 'close the quote, and write a quote inside quotes as ""'
+            line, fix = first_line + start, 'close the quote, and write a quote inside quotes as ""'
             raise InputError("book", f"has a broken quoted cell from line {line} ({error}); {fix}") from None
-
-    def least_rows(self, *, if_above: int) -> int:
-        """How many positions the file has at least, found far faster than by reading them; 0 for a file too small."""
-        if self.path.stat().st_size <= if_above * 2 * len(REQUIRED):  # a letter and a separator for each
-            return 0
-        return sum(len(row) - row.count("") >= len(REQUIRED) for row in self.rows()) - SEARCHED_ROWS
 
     def _lines(self) -> Iterator[str]:
         with self.path.open(encoding=self.encoding, errors=self._errors, newline="") as file:

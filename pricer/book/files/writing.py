@@ -1,6 +1,6 @@
 """Results written a chunk at a time, to a draft that takes the output's place only when it is whole."""
 
-import csv
+import codecs
 import errno
 import math
 import os
@@ -10,14 +10,18 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
+from pricer.book.columns import as_texts, matches
 from pricer.errors import InputError
 from pricer.intake.notation import Percent
 
@@ -26,7 +30,8 @@ SUFFIXES = (".csv", ".xlsx")
 CELL_CHARACTERS = 32_767
 
 _SCRATCH = ".pricer-"
-_RISKY_STARTS = frozenset("=+-@ \t\r\n＝＋－＠")
+_COMMA, _NEW_LINE = (pa.scalar(text, pa.large_string()) for text in (",", "\r\n"))
+_SPECIAL = r'^(\s|[=+@＝＋－＠]|-$|-.*[^\d.])|[",\r\n]'  # the few cells that may need quotes or an apostrophe
 _FORMULA = re.compile(r"\s*(?![-+][\d.,'\s]*(?:[eE][-+]?\d+)?%?\s*\Z)[-=+@＝＋－＠]")
 _FORMATS = {date: "yyyy-mm-dd", datetime: "yyyy-mm-dd hh:mm:ss", time: "hh:mm:ss", Percent: "0.00##%"}
 _NARROWEST_COLUMN, _WIDEST_COLUMN = 12, 40
@@ -77,19 +82,31 @@ def _columns(frame: pd.DataFrame) -> Iterator[list[Any]]:
 
 def write_csv(path: Path, headers: Sequence[object], chunks: Iterable[pd.DataFrame], *, is_ascii: bool = True) -> None:
     """UTF-8 with commas and decimal points. Excel reads more than ASCII as UTF-8 only after a byte-order mark."""
-    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", errors="replace", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(_as_text(headers))
-        for chunk in chunks:
-            writer.writerows(zip(*map(_as_text, _columns(chunk)), strict=True))
+    with path.open("wb") as file:
+        file.write(b"" if is_ascii else codecs.BOM_UTF8)
+        for chunk in filter(len, chain([pd.DataFrame([list(headers)], dtype=object)], chunks)):
+            fields = [_fields(column) for _, column in chunk.items()]
+            lines = pc.binary_join_element_wise(*fields, _COMMA, null_handling="replace")
+            text = pc.binary_join(pa.LargeListArray.from_arrays([0, len(lines)], lines), _NEW_LINE)[0]
+            file.writelines((text.as_buffer(), b"\r\n"))
 
 
-def _as_text(cells: Sequence[Any]) -> list[Any]:
+def _fields(cells: pd.Series) -> pa.Array:
+    if cells.dtype.kind in "fi":
+        return pa.array(cells, from_pandas=True).cast(pa.large_string())
+    if (texts := as_texts(cells)) is None:
+        typed = cells.to_numpy(dtype=object, na_value="")
+        texts = pa.array([str(cell).encode(errors="replace") for cell in typed], pa.large_string())
+    if not (is_special := matches(texts, _SPECIAL)).any():
+        return texts
+    guarded = pa.array([_guarded(text) for text in texts.filter(is_special).to_pylist()], pa.large_string())
+    return pc.replace_with_mask(texts, is_special, guarded)
+
+
+def _guarded(text: str) -> str:
     """With an apostrophe before text that a spreadsheet would run as a formula. A signed number is left alone."""
-    return [
-        "'" + cell if type(cell) is str and cell[:1] in _RISKY_STARTS and _FORMULA.match(cell) else cell
-        for cell in cells
-    ]
+    text = "'" + text if _FORMULA.match(text) else text
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in '",\r\n') else text
 
 
 class Workbook:

@@ -9,22 +9,22 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from pricer.book.files.reading import Chunk
-from pricer.book.plan import Plan
+from pricer.book.plan import Plan, Priced
 from pricer.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 CONNECT_SECONDS = 10
 _SLICES_A_THREAD = 2  # one being priced and one waiting keep a worker busy, and this process's memory flat
 
-Pricer: TypeAlias = Callable[[Plan, Iterable[Chunk]], Iterator[tuple[Chunk, pd.DataFrame]]]
+Chunk: TypeAlias = pd.DataFrame
+Pricer: TypeAlias = Callable[[Plan, Iterable[Chunk]], Iterator[tuple[Chunk, Priced]]]
 """Gives each chunk with its results, in order."""
 
 
 @contextmanager
 def pricer_for(scheduler: str | None) -> Iterator[Pricer]:
     if scheduler is None:
-        yield lambda plan, chunks: ((chunk, plan.price(*chunk).results) for chunk in chunks)
+        yield lambda plan, chunks: ((chunk, plan.price(chunk)) for chunk in chunks)
         return
     try:
         import distributed
@@ -49,19 +49,19 @@ def local_cluster(**options: Any) -> Any:
     return LocalCluster(threads_per_worker=1, silence_logs=logging.ERROR, **network, **options)
 
 
-def _price_on(client: Any, plan: Plan, chunks: Iterable[Chunk]) -> Iterator[tuple[Chunk, pd.DataFrame]]:
+def _price_on(client: Any, plan: Plan, chunks: Iterable[Chunk]) -> Iterator[tuple[Chunk, Priced]]:
     pending: deque[tuple[Chunk, Any]] = deque()
     for chunk in chunks:
         # A method of the plan, so that the workers need `pricer` only.
-        pending.append((chunk, client.submit(plan.price, *chunk, pure=False)))
+        pending.append((chunk, client.submit(plan.price, chunk, pure=False)))
         while len(pending) > _SLICES_A_THREAD * max(sum(client.nthreads().values()), 1):
             yield _gather(*pending.popleft())
     while pending:
         yield _gather(*pending.popleft())
 
 
-def _gather(chunk: Chunk, future: Any) -> tuple[Chunk, pd.DataFrame]:
+def _gather(chunk: Chunk, future: Any) -> tuple[Chunk, Priced]:
     try:
-        return chunk, future.result().results
+        return chunk, future.result()
     except Exception as error:  # a lost worker or scheduler, or a worker without this version of the package
         raise InputError("--scheduler", f"could not price the book: {error!r}") from error

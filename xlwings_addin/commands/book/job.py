@@ -1,8 +1,8 @@
 """One run of `pricer book`: check, read, price and write, with a slice of the book in memory at a time."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -10,13 +10,13 @@ from tempfile import TemporaryFile
 import numpy as np
 import pandas as pd
 
-from pricer.book.files.reading import Book, Chunk, open_table
+from pricer.book.files.reading import Book, open_cells
 from pricer.book.files.writing import SUFFIXES, Workbook, draft_of, is_workbook, write_csv, write_table
-from pricer.book.names import RATIOS, WORDS
 from pricer.book.plan import Plan, free_name
-from pricer.book.request import BookRequest, read_request
-from pricer.book.survey import settle
+from pricer.book.request import SHIFTS, BookRequest, read_request
+from pricer.book.table import SECTION
 from pricer.errors import InputError
+from pricer.intake.terms import TERMS
 from xlwings_addin.commands.book.cluster import pricer_for
 from xlwings_addin.commands.book.report import Report
 from xlwings_addin.worksheet.cells import SHEET_ROWS
@@ -26,47 +26,56 @@ MAX_RESULTS = 100_000_000  # rows of a CSV file: some 30 GB
 
 def price_file(args: Namespace) -> tuple[int, int]:
     """Write the priced book, and give the counts of result rows that were priced and that failed."""
-    request, output, report = _request(args), _output(args), Report(args.quiet)
+    output, report = _output(args), Report(args.quiet)
+    request = _request(args, report)
     with ExitStack() as stack:
         draft = stack.enter_context(draft_of(output))
         totals_draft = stack.enter_context(draft_of(args.totals)) if args.totals else None
-        table = open_table(args.book, args.sheet, args.encoding, report.warn)
-        book = Book(table, stack.enter_context(TemporaryFile(dir=draft.parent)), report.warn)
-        if table.text:
-            room = _row_limit(output) // request.repeats
-            _refuse_too_many(table.text.least_rows(if_above=room), request.repeats, output)
+        cells = open_cells(args.book, args.sheet, args.encoding, report.warn)
+        book = Book(cells, request.columns, stack.enter_context(TemporaryFile(dir=draft.parent)))
         price = stack.enter_context(pricer_for(args.scheduler))
         with report.bar("reading") as bar:
             for count in book.load():
                 _refuse_too_many(book.count, request.repeats, output)
                 bar.update(count)
-        has_commas = table.text is not None and table.text.separator == ","
-        plan = Plan(request, *settle(book.votes, book.kept_sources, request.notation, expects_point=has_commas))
-        headers = list(book.columns.values())
-        report.describe(headers, plan)
-        headers += [free_name(name, headers) for name in plan.result_names]
-        priced = report.follow(price(plan, _slices(book, plan)), plan, book.count)
+        plan = Plan.of(book.table, request, lambda look: map(look, book.chunks()), expects_point=cells.separator == ",")
+        report.describe(book, plan)
+        # The titles of sections are left out, so what they say of the rows under them gets a column.
+        kept = book.columns | ({SECTION: free_name(SECTION, book.table.headers)} if plan.layout.in_sections else {})
+        added = plan.added_names(kept.values())
+        headers = [*kept.values(), *added.values()]
+        bar_total = None if args.quiet and not args.scheduler else book.count
+        slices = (chunk.iloc[rows] for chunk in book.chunks() for rows in plan.slices(len(chunk), bar_total))
+        priced = report.follow(price(plan, slices), plan, book.count)
+        own = partial(_typed, plan=plan) if is_workbook(output) else lambda chunk: chunk
+        rows = (_joined(own(chunk).reindex(columns=list(kept)), results[list(added)]) for chunk, results in priced)
         if is_workbook(output):
             with Workbook(draft) as workbook:
-                rows = (_joined(_typed(cells, plan), results) for cells, results in priced)
                 workbook.add_sheet("Book", headers, rows)
                 workbook.add_sheet("Totals", list(report.totals), [report.totals])
         else:
-            write_csv(draft, headers, (_joined(*pair) for pair in priced), is_ascii=book.is_ascii)
+            write_csv(draft, headers, rows, is_ascii=book.is_ascii)
         if totals_draft:
             write_table(totals_draft, list(report.totals), [report.totals], "Totals")
     report.finish(output)
     return report.counts
 
 
-def _request(args: Namespace) -> BookRequest:
+def _request(args: Namespace, report: Report) -> BookRequest:
+    try:
+        market = args.market and open_cells(args.market, None, args.encoding, report.warn).rows()
+    except InputError as error:
+        raise InputError("--market", error.problem) from None
     return read_request(
         outputs=args.outputs,
         method=args.method,
         accuracy=args.accuracy,
+        units=args.units,
         valuation_date=args.valuation_date,
-        spot_shifts=args.spot_shifts and " ".join(args.spot_shifts),
-        vol_shifts=args.vol_shifts and " ".join(args.vol_shifts),
+        shifts={name: " ".join(given) for name in SHIFTS if (given := getattr(args, f"{name}s"))},
+        terms=args.set,
+        columns=args.column,
+        market=market,
         decimal=args.decimal,
         date_order=args.date_order,
     )
@@ -79,7 +88,10 @@ def _output(args: Namespace) -> Path:
     suffix = ".xlsx" if book.suffix.lower().startswith(".xl") else ".csv"
     output: Path = args.output or book.with_name(f"{book.stem}-priced{suffix}")
     paths = {"the book": book, "output": output} | ({"--totals": args.totals} if args.totals else {})
+    paths = ({"the market": args.market} if args.market else {}) | paths
     for (first, one), (second, other) in combinations(paths.items(), 2):
+        if second == "the book":
+            continue
         if one.resolve() == other.resolve() or (one.exists() and other.exists() and one.samefile(other)):
             raise InputError(second, f"{other} would overwrite {first}; name another file")
         if other.suffix.lower() not in SUFFIXES:
@@ -98,28 +110,21 @@ def _refuse_too_many(rows: int, repeats: int, output: Path) -> None:
         raise InputError("output", f"may hold {limit:,} rows, too few for {rows:,} or more positions{scenarios}; {fix}")
 
 
-def _slices(book: Book, plan: Plan) -> Iterator[Chunk]:
-    for cells, faults in book.chunks():
-        for rows in plan.slices(len(cells), book.count):
-            inside = {row - rows.start: fault for row, fault in faults.items() if rows.start <= row < rows.stop}
-            yield Chunk(cells.iloc[rows], inside)
-
-
 def _typed(cells: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     """With the terms that are numbers in text made numbers. The user's own columns stay as they are."""
 
     def number(cell: object, keeps_percent: bool) -> object:
         if isinstance(cell, str) and cell and not (keeps_percent and "%" in cell):
             with suppress(InputError):
-                return plan.notation.number("", cell)
+                return plan.layout.notation.number("", cell)
         return cell
 
     typed = cells.copy()
-    for argument, (position, _, unit, _) in plan.sources.items():
-        if argument not in WORDS:
+    for term, source in plan.layout.sources.items():
+        if term in TERMS and (kind := TERMS[term].kind) not in ("word", "text"):
             # As 0.95, a refused strike of "95%" would look sound; and under a % header, 0.2 is not "20%".
-            numbers = [number(cell, bool(unit) or argument not in RATIOS) for cell in cells.iloc[:, position]]
-            typed.isetitem(position, pd.Series(numbers, index=cells.index, dtype=object))
+            keeps_percent = bool(source.unit) or kind not in ("ratio", "curve")
+            typed[source.column] = pd.array([number(cell, keeps_percent) for cell in cells[source.column]], object)
     return typed
 
 

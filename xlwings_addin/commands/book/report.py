@@ -1,28 +1,35 @@
 """What `pricer book` says: progress and warnings on standard error, the outcome and totals on standard output."""
 
+import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import pandas as pd
 from tqdm import tqdm
 
-from pricer.book.files.reading import Chunk
-from pricer.book.names import near_misses
-from pricer.book.plan import OK, STATUS, Plan, is_blank
+from pricer.book import guard
+from pricer.book.files.reading import Book
+from pricer.book.plan import POSITIONS, STATUS, UNDERLYING, Plan, Priced
+from pricer.book.rows import NO_QUOTE
 from pricer.book.sums import add_totals, totals
+from pricer.book.table import is_blank
+from pricer.dates import spelled
 
-_SHOWN_WARNINGS, _SHOWN_REASONS, _SHOWN_SCENARIOS = 20, 5, 100
-_COUNTED_REASONS = 1_000  # a reason quotes its cell, so a large book could have a million
+_SHOWN_WARNINGS, _SHOWN_CAUSES, _SHOWN_TOTALS = 20, 5, 100
+_PARTICULARS = re.compile(r"'.*'|\".*\"|-?\d[\d.,:e+-]*")  # what differs between two reasons of one cause
+_PER_SHARE = [name for output in ("delta", "gamma") for name in (output, POSITIONS[output])]
 
 
 class Report:
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
         self._warnings: set[str] = set()
-        self._reasons: Counter[str] = Counter()
+        self._causes: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}
+        self._tally: Counter[Any] = Counter()
         self.totals = pd.DataFrame()
 
     @property
@@ -40,43 +47,75 @@ class Report:
         interval = 0.1 if sys.stderr.isatty() else 10.0
         return tqdm(desc=step, total=rows, unit=" rows", disable=self._quiet, mininterval=interval, maxinterval=60)
 
-    def describe(self, headers: Sequence[object], plan: Plan) -> None:
+    def describe(self, book: Book, plan: Plan) -> None:
         """Which columns were read under another name, and which were not read: a misspelt term is among those."""
-        for warning in near_misses(headers, plan.sources):
+        layout = plan.layout
+        for warning in layout.warnings:
             self.warn(warning)
-        used = {source.position for source in plan.sources.values()}
-        renamed = [f"{it.header.strip()} as {name}" for name, it in plan.sources.items() if it.header != name]
-        own = [str(header).strip() for place, header in enumerate(headers) if not (place in used or is_blank(header))]
-        for label, names in (("Read", renamed), ("Kept, but not used in pricing:", own)):
-            if names and not self._quiet:
-                _say(f"{label} {', '.join(names)}", sys.stdout)
+        if book.left_out:
+            self.warn(f"rows that are no positions were left out: {', '.join(book.left_out)}")
+        used = {source.column for source in layout.sources.values()}
+        stated = {term: value for term, value in layout.stated.items() if term not in plan.request.given}
+        for label, names in {
+            "Read": [f"{it.header.strip()} as {term}" for term, it in layout.sources.items() if it.header != term],
+            "From the title:": [
+                f"{term} {spelled(value) if term == 'valuation_date' else value}"
+                for term, value in stated.items()
+                if type(value) is float and term not in layout.sources
+            ],
+            "Kept, but not used in pricing:": [
+                str(header).strip()
+                for column, header in book.columns.items()
+                if not (column in used or is_blank(header))
+            ],
+        }.items():
+            if names:
+                self._tell(f"{label} {', '.join(names)}")
 
     def follow(
-        self, priced: Iterable[tuple[Chunk, pd.DataFrame]], plan: Plan, rows: int
+        self, slices: Iterable[tuple[pd.DataFrame, Priced]], plan: Plan, rows: int
     ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
         """Pass on each slice's cells and results, adding them to the totals and the progress bar."""
-        self.totals = totals(pd.DataFrame(columns=plan.result_names, dtype=float))
+        by = UNDERLYING if plan.has_underlyings else None
+        self.totals = totals(pd.DataFrame(columns=plan.result_names, dtype=float), by)
         with self.bar("pricing", rows) as bar:
-            for chunk, results in priced:
-                self.totals = add_totals([self.totals, totals(results)])
-                self._reasons.update(results[STATUS][results[STATUS] != OK].tolist())
-                self._reasons = Counter(dict(self._reasons.most_common(_COUNTED_REASONS)))
-                yield chunk.cells, results
-                bar.update(len(chunk.cells))
+            for cells, (results, errors, tally) in slices:
+                self.totals = add_totals([self.totals, totals(results, by)])
+                self._tally.update(tally)
+                self._tally[NO_QUOTE] += int((results[STATUS] == NO_QUOTE).sum()) // plan.request.repeats
+                for reason, count in Counter(error.reason for error in errors[pd.notna(errors)]).items():
+                    self._causes[cause := _PARTICULARS.sub("", reason)] += count
+                    self._examples.setdefault(cause, reason)
+                yield cells, results
+                bar.update(len(cells))
 
     def finish(self, output: Path) -> None:
         priced, failed = self.counts
-        if not priced + failed:
-            self.warn("the book has a header but no positions")
+        self._tell(f"Priced {priced:,} of {priced + failed:,} rows into {output}")
+        if self._tally[NO_QUOTE]:
+            self._tell(f"Not counted: {self._tally[NO_QUOTE]:,} with neither a quote nor a vol")
+        if self._tally["multiplier", None]:
+            self._tell("The multiplier is 1 where none is given")
+        if priced:
+            self._tell(f"Totals:\n{_table(self.totals)}")
+        if priced and UNDERLYING in self.totals and self.totals[UNDERLYING].nunique(dropna=False) > 1:
+            self._tell(f"All underlyings:\n{_table(add_totals([self.totals], [UNDERLYING, *_PER_SHARE]))}")
         if failed:
             _say(f"{failed:,} of {priced + failed:,} rows failed, and are not in the totals:", sys.stderr)
-            for reason, count in self._reasons.most_common(_SHOWN_REASONS):
-                _say(f"{count:>9,}  {reason}", sys.stderr)
+            for cause, count in self._causes.most_common(_SHOWN_CAUSES):
+                _say(f"{count:>9,}  {self._examples[cause]}", sys.stderr)
+        elif not priced and not self._tally[NO_QUOTE]:
+            self.warn("the book has a header but no positions")
+        for warning in reversed(guard.warnings(self._tally)):  # the gravest last, where it is seen
+            _say(f"warning: {warning}", sys.stderr)
+
+    def _tell(self, text: str) -> None:
         if not self._quiet:
-            _say(f"Priced {priced:,} of {priced + failed:,} rows into {output}", sys.stdout)
-            if priced:
-                table = self.totals.to_string(index=False, max_rows=_SHOWN_SCENARIOS, float_format="{:,.10g}".format)
-                _say(f"Totals:\n{table}", sys.stdout)
+            _say(text, sys.stdout)
+
+
+def _table(sums: pd.DataFrame) -> str:
+    return sums.to_string(index=False, max_rows=_SHOWN_TOTALS, float_format="{:,.10g}".format)
 
 
 def _say(text: str, stream: TextIO) -> None:
