@@ -8,8 +8,9 @@ not the value at their own spots, until a few steps have smoothed them.
 import math
 
 import numpy as np
+from numba import int64
 
-from pricer.engines.lattice.layer import BEHIND, MARGIN, TAIL, VALUE, position_of, sample, weights
+from pricer.engines.lattice.layer import BEHIND, MARGIN, TAIL, VALUE, fill, position_of, sample, weights
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load, store, total
 from pricer.numerics.types import Floats
@@ -32,9 +33,8 @@ def cross_date(
     spare: Floats,
 ) -> None:
     """Fill `layer` from `later`, which is the same claim after the date, and `plain`, which a knock-in turns into."""
-    size, values, held, gain = layer.size, layer.values, spare, spare[layer.size + WIDTH :]
-    for node in range(size + 2 * WIDTH):
-        values[node] = 0.0
+    size, held, gain = layer.size, spare, spare[layer.size + 2 * WIDTH :]
+    fill(layer.values, int64(0), size + 2 * WIDTH, 0.0)
     low_edge, high_edge = position_of(layer, layer.lower), position_of(layer, layer.upper)
     _add_constant(layer, held, date.at_lower, -math.inf, low_edge)
     _add_constant(layer, held, date.at_upper, high_edge, math.inf)
@@ -50,9 +50,9 @@ def cross_date(
         start, stop = int(max(low - WIDTH, 0)), int(min(high + WIDTH, size))
         scale, shift = (0.0, 0.0) if piece == _BANKRUPT else (kept, stage.cash)
         if hit and not date.waits:
-            _fill(held, start, stop, date.rebate)
+            fill(held, start, stop, date.rebate)
         elif date.is_expiry:
-            _fill(held, start, stop, date.rebate if date.waits and not hit else 0.0)
+            fill(held, start, stop, date.rebate if date.waits and not hit else 0.0)
         else:
             sample(held, start, stop, layer, plain if hit else later, scale, shift)
         _add_piece(layer, held, low, high)
@@ -63,8 +63,8 @@ def cross_date(
         if before and (layer.sign > 0 or not after):
             scale, shift, strike = 1.0, 0.0, layer.strike
         if before or after:
-            for node in range(start, stop):
-                gain[node] = layer.sign * (layer.spots[node] * scale - shift - strike) - held[node]
+            for node in range(start, stop, WIDTH):
+                store(gain, node, layer.sign * (load(layer.spots, node) * scale - (shift + strike)) - load(held, node))
             _add_where_positive(layer, gain, low, high)
 
 
@@ -80,15 +80,9 @@ def _chances(stage: np.record, date: np.record, hit: bool) -> tuple[bool, bool]:
 
 
 @bare_kernel
-def _fill(values: Floats, start: int, stop: int, amount: float) -> None:
-    for node in range(start, stop):
-        values[node] = amount
-
-
-@bare_kernel
 def _add_constant(layer: np.record, spare: Floats, amount: float, low: float, high: float) -> None:
     if low < high:
-        _fill(spare, int(max(low - WIDTH, 0)), int(min(high + WIDTH, layer.size)), amount)
+        fill(spare, int(max(low - WIDTH, 0)), int(min(high + WIDTH, layer.size)), amount)
         _add_piece(layer, spare, low, high)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pricer.engines.lattice.layer import LEAST_EXCESS, excess, is_exercised
 from pricer.numerics.jit import bare_kernel, inline
-from pricer.numerics.lanes import WIDTH, if_less, load, total
+from pricer.numerics.lanes import WIDTH, Lanes, count, if_less, load, spread, total
 
 # The rise of ξ + bend·ξ² over a cell. Outside this range the boundary moves too fast for the curve to fit, and for its
 # place to matter.
@@ -23,11 +23,15 @@ def find_boundaries(layer: np.record, start: int, stop: int) -> None:
     """For each side that has none, take up the edge that is met first on the way into the money."""
     known = layer.boundaries[0].known, layer.boundaries[1].known
     least = LEAST_EXCESS * abs(layer.strike) - layer.sign * layer.strike
+    start, stop = max(start, layer.first + 1), min(stop, layer.last - 1)
+    edges = spread(0.0)
     for block in range(start, stop, WIDTH):
-        here = if_less(layer.sign * load(layer.spots, block) + least, load(layer.values, block), 1.0, 0.0)
-        above = if_less(layer.sign * load(layer.spots, block + 1) + least, load(layer.values, block + 1), 1.0, 0.0)
-        if total(abs(above - here)):
-            for node in range(max(block, layer.first + 1), min(block + WIDTH, layer.last - 1)):
+        edges += if_less(count() + block, stop, _edges(layer, block, least), 0.0)
+    if total(edges) <= known[0] + known[1]:
+        return
+    for block in range(start, stop, WIDTH):
+        if total(_edges(layer, block, least)):
+            for node in range(block, min(block + WIDTH, stop)):
                 side = int(is_exercised(layer, node + 1))
                 boundary = layer.boundaries[side]
                 if is_exercised(layer, node) != side and not (known[side] if layer.sign < 0 else boundary.known):
@@ -35,16 +39,28 @@ def find_boundaries(layer: np.record, start: int, stop: int) -> None:
 
 
 @inline
-def follow_boundary(layer: np.record, boundary: np.record, direction: int, unit: float) -> None:
+def _edges(layer: np.record, block: int, least: float) -> Lanes:
+    """1 where a node is exercised and the next is not, or the reverse. Up to sign·S + `least`, a value is the payoff."""
+    here = if_less(layer.sign * load(layer.spots, block) + least, load(layer.values, block), 1.0, 0.0)
+    return if_less(layer.sign * load(layer.spots, block + 1) + least, load(layer.values, block + 1), 1.0 - here, here)
+
+
+@inline
+def set_unit(layer: np.record, boundary: np.record, unit: float) -> None:
+    boundary.unit, boundary.scale = unit, 1 / math.sqrt(unit)
+    boundary.known = unit > LEAST_EXCESS * abs(layer.strike)
+
+
+@inline
+def follow_boundary(layer: np.record, boundary: np.record, direction: int) -> None:
     """After a step. The holder waits on the side of `direction`."""
-    node, boundary.known = boundary.node, False
-    if unit <= LEAST_EXCESS * abs(layer.strike) or not layer.first + 1 < node < layer.last - 1:
+    node, unit, scale, boundary.known = boundary.node, boundary.unit, boundary.scale, False
+    if not layer.first + 1 < node < layer.last - 1:
         return
     if not is_exercised(layer, node - 2 * direction):
         return
     if excess(layer, node) < unit / 4:
         node += direction
-    scale = 1 / math.sqrt(unit)
     near, far = math.sqrt(excess(layer, node)) * scale, math.sqrt(excess(layer, node + direction)) * scale
     rise = far - near
     if not (_LEAST_RISE < rise < _MOST_RISE and near > 0.25):
@@ -58,7 +74,7 @@ def follow_boundary(layer: np.record, boundary: np.record, direction: int, unit:
         layer.values[inner] = layer.sign * (layer.spots[inner] - layer.strike) + unit * root * root
         if root <= 0.5:
             boundary.node, boundary.position = node, inner - direction * (root - bend * root * root)
-            boundary.unit, boundary.bend, boundary.known = unit, bend, True
+            boundary.bend, boundary.known = bend, True
             return
         node, near = inner, root
 

@@ -7,13 +7,14 @@ carried forward by a parabola through the last three (Adams-Bashforth).
 import math
 
 import numpy as np
+from numba import int64
 
-from pricer.engines.lattice.layer import NORMAL_REACH, coarsen, convolve, refine
+from pricer.engines.lattice.layer import NORMAL_REACH, coarsen, convolve, copy_flat, refine
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, load, store
 from pricer.numerics.special import NORMAL_DENSITY_AT_0
 
-_CELLS_IN_A_JUMP = 5.0  # to its deviation, at least, on the fewer nodes: eight-point rules then err by 1e-8
+_CELLS_IN_A_JUMP = 4.0  # to its deviation, at least, on the fewer nodes: eight-point rules then err by under 1e-8
 
 
 @bare_kernel
@@ -35,8 +36,7 @@ def forecast(
     spacing, stride = layer.spacing * 2**halvings, 2**halvings
     size = stride * math.ceil((layer.size + WIDTH) / stride) + 1
     integral = work.inflow
-    for node in range(size):
-        integral[node] = layer.values[min(max(node, layer.first), layer.last)]
+    copy_flat(layer.values, layer.first, layer.last, int64(0), integral, size)
     for _ in range(halvings):
         size = coarsen(integral, size, work.spare)
     weight = terms.jump_rate * dt * math.sqrt(survival)

@@ -6,10 +6,11 @@ Eight nodes fill the `Lanes`, so every rule here is one polynomial for each of e
 import math
 
 import numpy as np
+from numba import int64
 from numpy.polynomial import polynomial
 
 from pricer.numerics.jit import bare_kernel, inline
-from pricer.numerics.lanes import WIDTH, Lanes, count, if_less, load, store, total
+from pricer.numerics.lanes import WIDTH, Lanes, count, if_less, load, spread, store, total
 from pricer.numerics.special import exp
 from pricer.numerics.types import Floats
 
@@ -22,9 +23,12 @@ LEAST_EXCESS = 1e-13  # of the strike; less is rounding
 NORMAL_REACH = 6.5  # deviations; the tail beyond is 4e-11
 
 FREE_BOUNDARY = np.dtype(
-    [("node", "i8"), ("position", "f8"), ("unit", "f8"), ("bend", "f8"), ("known", "?")], align=True
+    [("node", "i8"), *((name, "f8") for name in ("position", "unit", "scale", "bend")), ("known", "?")], align=True
 )
-"""At ξ cells from `position` the value exceeds the payoff by `unit`·(ξ + `bend`·ξ²)². `node` is about a cell away."""
+"""At ξ cells from `position` the value exceeds the payoff by `unit`·(ξ + `bend`·ξ²)². 
+
+`node` is about a cell away, and `scale` is 1/√`unit`.
+"""
 
 LAYER = np.dtype(
     [
@@ -40,7 +44,7 @@ LAYER = np.dtype(
         ("sign", "f8"),  # exercise pays sign·(S - strike)
         ("strike", "f8"),
         ("boundaries", FREE_BOUNDARY, 2),  # with the waiting side above, and below
-        ("padding", "f8", 5),  # to whole cache lines
+        ("padding", "f8", 3),  # to whole cache lines
     ],
     align=True,
 )
@@ -155,32 +159,53 @@ def _value_at(layer: np.record, spot: float) -> float:
 
 
 @bare_kernel
+def fill(values: Floats, start: int, stop: int, amount: float) -> None:
+    """It may run on to the end of a vector, as `copy_flat` may."""
+    for node in range(start, stop, WIDTH):
+        store(values, node, spread(amount))
+
+
+@bare_kernel
+def copy_flat(values: Floats, first: int, last: int, shift: int, copy: Floats, size: int) -> None:
+    """Node i of the copy is node i + `shift` of the values, which count as flat outside `first` and `last`."""
+    start, stop = min(max(first - shift, 0), size), min(max(last + 1 - shift, 0), size)
+    fill(copy, int64(0), start, values[first])
+    for node in range(start, stop, WIDTH):
+        store(copy, node, load(values, node + shift))
+    fill(copy, stop, size, values[last])
+
+
+@bare_kernel
+def _halfway(values: Floats, size: int, middles: Floats) -> None:
+    """`middles[i]` lies between nodes i - 1 and i. Values are flat beyond their ends."""
+    padded = middles[size + 2 * WIDTH :]
+    copy_flat(values, int64(0), size - 1, int64(-BEHIND - 1), padded, size + 2 * WIDTH)
+    for node in range(0, size + 1, WIDTH):
+        middle = spread(0.0)
+        for tap in range(WIDTH):
+            middle += _HALFWAY[tap] * load(padded, node + tap)
+        store(middles, node, middle)
+
+
+@bare_kernel
 def coarsen(values: Floats, size: int, spare: Floats) -> int:
-    """Keep every other node, and every sum against a smooth function. Returns the new size."""
-    for node in range(0, size, 2):
-        spare[node // 2] = values[node]
+    """Keep every other node of an odd number, and every sum against a smooth function. Returns the new size."""
     size = (size + 1) // 2
-    odd = spare[size:]
+    odd, middles = spare, spare[size + WIDTH :]
     for node in range(size - 1):
-        odd[node] = values[2 * node + 1]
-    for node in range(size):
-        values[node] = spare[node]
-        if BEHIND < node < size - BEHIND - 1:
-            values[node] = (spare[node] + total(load(_HALFWAY, 0) * load(odd, node - BEHIND - 1))) / 2
+        odd[node], values[node + 1] = values[2 * node + 1], values[2 * node + 2]
+    _halfway(odd, size - 1, middles)
+    for node in range(0, size, WIDTH):
+        store(values, node, (load(values, node) + load(middles, node)) / 2)
     return size
 
 
 @bare_kernel
-def refine(values: Floats, size: int, spare: Floats) -> int:
+def refine(values: Floats, size: int, middles: Floats) -> int:
     """Put a node halfway between every two. Returns the new size."""
-    for node in range(size):
-        spare[node] = values[node]
-    for node in range(size - 1):
-        values[2 * node] = spare[node]
-        values[2 * node + 1] = (spare[node] + spare[node + 1]) / 2
-        if BEHIND <= node < size - BEHIND - 1:
-            values[2 * node + 1] = total(load(_HALFWAY, 0) * load(spare, node - BEHIND))
-    values[2 * size - 2] = spare[size - 1]
+    _halfway(values, size, middles)
+    for node in range(size - 1, 0, -1):
+        values[2 * node], values[2 * node - 1] = values[node], middles[node]
     return 2 * size - 1
 
 
@@ -200,11 +225,10 @@ def convolve(values: Floats, size: int, mean: float, deviation: float, factor: f
         bell = exp(-0.5 * z * z)
         store(density, tap, bell)
         mass += total(bell)
-    for node in range(size + taps + 2 * WIDTH):
-        padded[node] = values[min(max(node + lowest, 0), size - 1)]
+    copy_flat(values, int64(0), size - 1, lowest, padded, size + taps + 2 * WIDTH)
     for node in range(0, size, 2 * WIDTH):
         # Four sums at once, so that no multiply-add waits for the last.
-        a = b = c = d = 0.0 * count()
+        a = b = c = d = spread(0.0)
         for tap in range(0, taps, 2):
             at = node + tap
             a, b = a + density[tap] * load(padded, at), b + density[tap + 1] * load(padded, at + 1)

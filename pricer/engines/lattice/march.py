@@ -9,7 +9,13 @@ import math
 import numpy as np
 
 from pricer.engines.lattice import jumps
-from pricer.engines.lattice.free_boundary import find_boundaries, follow_boundary, settle_boundaries, true_value
+from pricer.engines.lattice.free_boundary import (
+    find_boundaries,
+    follow_boundary,
+    set_unit,
+    settle_boundaries,
+    true_value,
+)
 from pricer.engines.lattice.layer import LEAST_EXCESS, convolve, is_exercised, position_of
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, if_less, load, store
@@ -94,25 +100,27 @@ def march(
             jumps.forecast(work, held, terms, step, run, dt, drift, variance, survival)
         for since in range(run):
             step, escrow = step + 1, escrow * discount
-            later_strike, held.strike = held.strike, terms.strike - escrow
+            held.strike = terms.strike - escrow
             rebate = terms.rebate + terms.rebate_slope * (terms.expiry - stage.end + step * dt)
             low = _edge(held, first, held.lower > 0, rebate, discount, exercises)
             high = _edge(held, last, held.upper < math.inf, rebate, discount, exercises)
             _step(held, start, stop, weights, -sign * held.strike if floored else -math.inf, work, has_jumps, since)
             held.values[first], held.values[last] = low, high
-
-            if floored and since == run - 1:
+            if floored and since == 0:
                 find_boundaries(held, start, stop)
+                later_strike = terms.strike - escrow / discount
+                for boundary in (held.boundaries[0], held.boundaries[1]):
+                    if boundary.known:
+                        # What a step of waiting loses on the boundary, against exercise.
+                        node, offset = boundary.node, boundary.position - boundary.node
+                        spot = held.spots[node] * (1 + offset * spacing)
+                        loss = sign * (spot * spot_loss - held.strike + later_strike * survival)
+                        if has_jumps:
+                            loss -= jumps.inflow_near(work, node, offset, run / 2)
+                        set_unit(held, boundary, loss / moves)
             for side in range(2):
-                boundary = held.boundaries[side]
-                if boundary.known:
-                    # What a step of waiting loses on the boundary, against exercise.
-                    node, offset = boundary.node, boundary.position - boundary.node
-                    spot = held.spots[node] * (1 + offset * spacing)
-                    loss = sign * (spot * spot_loss - held.strike + later_strike * survival)
-                    if has_jumps:
-                        loss -= jumps.inflow_near(work, node, offset, since)
-                    follow_boundary(held, boundary, 1 - 2 * side, loss * (1 / moves))
+                if held.boundaries[side].known:
+                    follow_boundary(held, held.boundaries[side], 1 - 2 * side)
             if knocks_in:
                 low = true_value(held, at_lower) if at_lower else waiting.values[waiting.first] * discount
                 high = true_value(held, at_upper) if at_upper else waiting.values[waiting.last] * discount

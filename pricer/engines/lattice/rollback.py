@@ -7,7 +7,7 @@ from numba import int64
 
 from pricer.engines.lattice import jumps
 from pricer.engines.lattice.dates import DATE, cross_date, reflect
-from pricer.engines.lattice.layer import LAYER, MARGIN, MAX_NODES, ROOM, coarsen, lay_nodes, position_of
+from pricer.engines.lattice.layer import LAYER, MARGIN, MAX_NODES, ROOM, coarsen, fill, lay_nodes, position_of
 from pricer.engines.lattice.march import LEAST_DEVIATION, drift_of, leap, march, may_exercise, quiet_years
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH
@@ -57,9 +57,12 @@ def grade(stages: np.ndarray, terms: np.record, graded: np.ndarray) -> int:
         has_kink = (terms.sign > 0 and stage.cash + stage.share > 0) or (
             stage.watch and not stage.watched and in_the_money
         )
+        cuts = 2 if is_expiry and not terms.jump_rate else int(is_expiry or has_kink)
         start = stage.start
-        for cut in range((2 if is_expiry else int(has_kink)) if may_exercise(stage, terms) else 0):
-            years = min(_GRADING[cut] * so_far / stage.variance, (stage.end - start) / 4)
+        for cut in range(cuts if may_exercise(stage, terms) else 0):
+            years = _GRADING[cut] * so_far / stage.variance
+            if years > (stage.end - start) / 3:  # so short a stage is fine enough
+                continue
             graded[count] = stage
             part = graded[count]
             part.start, part.end, part.cash, part.share, part.watch = start, stage.end - years, 0.0, 0.0, stage.watched
@@ -142,8 +145,7 @@ def roll_back(work: np.record, stages: np.ndarray, terms: np.record, bounds: Flo
                 size = coarsen(layer.values, size, work.spare)
             if halvings:
                 lay_nodes(layer, layer.origin, spacing, size)
-            for node in range(size, size + 2 * WIDTH):
-                layer.values[node] = layer.values[size - 1]
+            fill(layer.values, size, size + 2 * WIDTH, layer.values[size - 1])
             reflect(layer, date, 2 * drift_of(stage, terms) / stage.variance)
 
         gains_cash = terms.sign < 0 and not stage.watch and math.exp(low) * (1 - stage.share) > stage.cash

@@ -19,13 +19,13 @@ _CURVES = ("rate", "div_yield", "vol")
 
 # Cells to a deviation of ln S. The error is about what exercise earns over the life, over their cube. The coarsest
 # level is chosen so that the third will usually do. That bears on the time alone.
-_LEAST_CELLS, _CELLS_FOR_UNIT_GAIN, _MOST_CELLS = 7.0, 25.0, 16.0
+_LEAST_CELLS, _CELLS_FOR_UNIT_GAIN, _MOST_CELLS = 6.5, 22.0, 16.0
 _LEVELS = 2 ** (np.arange(10) / 2)
 # An error of order p is 1/(2^(p/2) - 1) of the last change: 1 at second order, 0.55 at third and 0.33 at fourth.
 _EXTRAPOLATION = 0.45
-# Of the last change and the one before, which keeps two levels that agree by chance from passing. At second order the
-# estimate is over twice the error left.
-_MARGINS = 1.2, 0.36
+# The estimate is the larger of these multiples of the last change, and of the change in the extrapolated price. The
+# first covers an order as low as two; the second, levels that agree by chance.
+_MARGINS = 0.65, 1.3
 
 
 class Refined(NamedTuple):
@@ -58,7 +58,8 @@ class Problems:
         dates = timeline.shared_dates(contract, batch.dividends, tuple(map(batch.curves.get, _CURVES)))
         lives = timeline.lives_of(contract, len(batch), batch.dividend_model, *map(batch.__getitem__, _CURVES))
         earned, forgone = (batch["div_yield"], batch["rate"])[:: int(contract.sign)]
-        gain = np.maximum(earned, -forgone) * lives["american"] * lives["expiry"]
+        step = lives[0]["watch_step"] or np.inf  # many dates make the mesh fine anyway
+        gain = np.maximum(earned, -forgone) * lives["american"] * np.minimum(lives["expiry"], 12 * step)
         coarsest = np.minimum(np.maximum(_CELLS_FOR_UNIT_GAIN * np.cbrt(gain), _LEAST_CELLS), _MOST_CELLS)
         return cls(dates, lives, terms, 2 * timeline.most_stages(dates, lives) + 1, coarsest)
 
@@ -80,10 +81,12 @@ class Problems:
             if level > 2:
                 fine = self.solve(rows[at], _LEVELS[level] * coarsest[at])
             terms, price = self.terms[rows[at]], fine[PRICE].copy()
-            error = np.maximum(_MARGINS[0] * np.abs(price - middle), _MARGINS[1] * np.abs(middle - coarse))
+            change = price - middle
+            wobble = change + _EXTRAPOLATION * (change - (middle - coarse))
+            error = np.maximum(_MARGINS[0] * np.abs(change), _MARGINS[1] * np.abs(wobble))
             # The price stays on its side of the payoff and of zero, and on them if it is there.
             room = np.minimum(np.abs(price - terms["sign"] * (terms["spot"] - terms["strike"])), price)
-            fine[PRICE] += np.minimum(np.maximum(_EXTRAPOLATION * (price - middle), -room), room)
+            fine[PRICE] += np.minimum(np.maximum(_EXTRAPOLATION * change, -room), room)
             settled = error <= tolerance[at] * np.maximum(terms["strike"], price)
             done = at[settled]
             found.values[:, done], found.error[done] = fine[:, settled], error[settled]
