@@ -23,7 +23,8 @@ def with_stored_results(name):
     workbook = Workbook(name)
     for sheet in workbook.sheets:
         assert sheet.name in stored(name), REBUILD
-        sheet.values |= {cell: stored(name)[sheet.name].get(cell, "") for cell in sheet.formulas}
+        cells = [*sheet.formulas, *(cell for cell in sheet.values if sheet.styles[cell][0] == "result")]
+        sheet.values |= {cell: stored(name)[sheet.name].get(cell, "") for cell in cells}
     return workbook
 
 

@@ -9,12 +9,13 @@ import pytest
 from openpyxl.worksheet.cell_range import CellRange
 
 from pricer import tables
-from tests.samples.shipped import with_stored_results
+from tests.samples.shipped import REBUILD, with_stored_results
 from xlwings_addin import samples
 from xlwings_addin.samples.papers import PAPERS
 from xlwings_addin.samples.scoring import score
 from xlwings_addin.samples.sheet import Area, Formula
 from xlwings_addin.samples.tables import AGAIN, CONVERGED, PRINTED, as_cell
+from xlwings_addin.samples.workbook import Workbook
 
 ADDRESS = r"\$?[A-Z]{1,2}\$?\d+(?::\$?[A-Z]{1,2}\$?\d+)?"
 FORMULA_ARRAY_LIMIT = 255  # characters that VBA may assign to FormulaArray
@@ -90,7 +91,8 @@ def test_every_wrong_number_is_flagged_with_its_reason(workbooks):
         for record, cell, *_ in page.entries:
             assert (page.sheet.styles[cell][0] == "wrong") == bool(record["fault"])
             if record["fault"]:
-                assert any(text.startswith(f"{page.marks[record['fault']]} {record['note']}") for text in texts)
+                reason = f"{page.marks[record['fault']]} {tables.FAULTS[record['fault']].title}"
+                assert any(text.startswith(reason) for text in texts)
 
 
 @pytest.mark.parametrize("name", samples.NAMES)
@@ -129,12 +131,13 @@ def test_no_panel_has_two_inputs_of_one_name(name, workbooks):
 
 
 def test_each_search_leaves_zero_at_the_boundary_that_the_dissertation_finds(workbooks):
-    """Its Figure 13.1 marks 5.8562 and 17.8275. The other two are fitted by the same method, which prices use."""
+    """Its Figure 13.1 marks 5.8562 and 17.8275."""
     found = {}
-    for sheet in workbooks["zaevski"].sheets:
+    for sheet, fresh in zip(workbooks["zaevski"].sheets, Workbook("zaevski").sheets, strict=True):
         for chart in (chart for chart in sheet.charts if "Finding" in chart.title):
             curve, point = chart.series
             spots, gaps = (np.array([sheet.values[cell] for cell in area.cells()]) for area in (curve.x, curve.y))
+            assert gaps == pytest.approx([fresh.values[cell] for cell in curve.y.cells()], abs=2e-3), REBUILD
             (boundary,) = spots[[cell in sheet.values for cell in point.y.cells()]]
             waits = spots > boundary if gaps.min() < 0 else spots < boundary
             assert (gaps[waits] != 0).all() and np.abs(gaps[~waits]).max() <= 1e-3

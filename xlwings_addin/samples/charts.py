@@ -4,7 +4,7 @@ import math
 from itertools import groupby
 from typing import Any
 
-from xlwings_addin.samples.sheet import DASHED, DOTTED, POINTS, SOLID, Area, Chart, Series, Sheet
+from xlwings_addin.samples.sheet import DASHED, DOTTED, POINTS, SOLID, Area, Chart, Series, Sheet, decimals
 
 NAVY, GREY, RULE = "#1F3864", "#6B7280", "#D9DEE7"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")  # Okabe and Ito's
@@ -45,7 +45,8 @@ def draw(book: Any, sheet: Sheet, chart: Chart) -> Any:
         (drawn.set_x_axis, chart.x_title, chart.numbers[0], [line.x for line in lines]),
         (drawn.set_y_axis, chart.y_title, chart.numbers[1], [line.y for line in lines]),
     ):
-        set_axis(_AXIS | {"name": title, "num_format": number} | (_limits(sheet, areas) if chart.fitted else {}))
+        fitted = _limits(sheet, areas) if chart.fitted else {}
+        set_axis(_AXIS | {"name": title, "num_format": "General"} | fitted | ({"num_format": number} if number else {}))
     drawn.set_title({"name": chart.title, "name_font": {"size": 11, "color": NAVY}})
     drawn.set_legend({"position": "bottom", "font": {"size": 9}, "none": chart.labelled or len(chart.series) == 1})
     drawn.set_chartarea({"border": {"color": RULE}})
@@ -68,7 +69,7 @@ def _trimmed(sheet: Sheet, series: Series) -> Series:
     return series._replace(x=series.x.part(start, len(kept)), y=series.y.part(start, len(kept)))
 
 
-def _limits(sheet: Sheet, areas: list[Area]) -> dict[str, float]:
+def _limits(sheet: Sheet, areas: list[Area]) -> dict[str, float | str]:
     """The closest round numbers about the data. Left alone, an axis starts at zero and flattens the lines."""
     # Rounded, so that a change in the last digits cannot move the axis.
     values = [float(f"{sheet.values[cell]:.5g}") for area in areas for cell in area.cells()]
@@ -78,4 +79,6 @@ def _limits(sheet: Sheet, areas: list[Area]) -> dict[str, float]:
     power = 10.0 ** math.floor(math.log10((high - low) / _MOST_STEPS))
     step = next(factor * power for factor in (1, 2, 5, 10) if factor * power * _MOST_STEPS >= (high - low) * (1 - 1e-9))
     first, last = math.floor(round(low / step, 2)), math.ceil(round(high / step, 2))
-    return {"min": round(first * step, 12), "max": round(last * step, 12), "major_unit": round(step, 12)}
+    places = max(-math.floor(math.log10(step) + 1e-9), 0)
+    low, high, step = (round(count * step, places) for count in (first, last, 1))
+    return {"min": low, "max": high, "major_unit": step, "num_format": decimals(places)}

@@ -116,13 +116,14 @@ def _write_panel(sheet: Sheet, top: int, panel: Panel) -> None:
         title = _write_name(sheet, Area(header_row, y.column), given, own, label)
         if stored:
             for cell, value in zip(y.cells(), line["values"], strict=True):
-                sheet.put(*cell, value if value != "" else None, "printed", decimals(3))
+                sheet.put(*cell, value if value != "" else None, "result", decimals(3))
         else:
             _write_line(sheet, panel, line, terms | {key: str(cell) for key, cell in own.items()}, x, y)
         series.append(Series(title, x, y, line.get("colour", index), line.get("look", SOLID)))
 
     x_title = INPUTS[axis.name].label + (" (years)" if axis.name in ("time_left", "expiry", "window_start") else "")
-    sheet.charts.append(Chart((top, 0), panel.title, x_title, label, series, rows=sheet.next_row - top))
+    rows = sheet.next_row - top if sheet.charts else 0  # the first stays on the page of the sheet's title
+    sheet.charts.append(Chart((top, 0), panel.title, x_title, label, series, rows=rows))
 
 
 def _write_name(sheet: Sheet, cell: Area, line: Line, own: Mapping[str, Area], default: str) -> Area:

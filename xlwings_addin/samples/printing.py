@@ -44,7 +44,7 @@ def _chart_ends(sheet: Sheet) -> Iterator[tuple[int, int, int]]:
     """The first row of each chart, and the row and the column past its end."""
     for chart in sheet.charts:
         (top, left), (width, height) = chart.corner, chart.size
-        bottom = next(row for row in count(top + chart.rows) if _down(sheet, range(top, row)) >= height)
+        bottom = next(row for row in count(top + chart.rows) if _down(sheet, range(top, row)) > height + 3)
         yield top, bottom, next(column for column in count(left) if _across(sheet, range(left, column)) >= width)
 
 

@@ -209,6 +209,11 @@ QUANTITIES = {
     "upper_boundary": Quantity("Upper boundary", _boundary(2), spills=True),
     "holder_boundary": Quantity("Holder's boundary", _boundary(1), spills=True),
     "writer_boundary": Quantity("Writer's boundary", _boundary(2), spills=True),
+    # Le, Dang and Khanh
+    "rebate_effect": Quantity(
+        "Boundary less that without a rebate",
+        lambda terms: f"{_boundary(1)(terms)}-{_boundary(1)({**terms, 'rebate_slope': '0'})}",
+    ),
     # Gao, Huang and Subrahmanyam
     **{
         f"{measure}_{name.lower()}": Quantity(

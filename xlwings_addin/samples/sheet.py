@@ -92,7 +92,7 @@ class Chart(NamedTuple):
     fitted: bool = True  # its axes are fixed around the data as built. Otherwise Excel picks them, for any inputs
     labelled: bool = False  # each name stands at the end of its line, and there is no legend
     size: tuple[int, int] = 600, 400  # pixels
-    numbers: tuple[str, str] = "General", "General"  # the formats of the x and the y axis
+    numbers: tuple[str, str] = "", ""  # the formats of the x and the y axis, if not the usual
     rows: int = 0  # of the cells beside it, which are printed on its page
 
 

@@ -18,6 +18,7 @@ from xlwings_addin.samples.quantities import INPUTS, QUANTITIES
 from xlwings_addin.samples.sheet import Area, Cell, Sheet, decimals
 
 Record = dict[str, str]
+Tidy = Callable[[pd.DataFrame], pd.DataFrame]
 
 PRINTED, CONVERGED, AGAIN = "Printed", "Converged", "Run again"
 # The data has these too, but a sheet makes them from the paper's own parameter.
@@ -42,18 +43,16 @@ class Source(NamedTuple):
 class Table:
     """One of `pricer.tables.NAMES`.
 
-    `panels`, `rows` and `columns` each list columns of the data, between spaces, whose values come in the data's order.
+    `layout` reads "panels | rows | columns". Each part names columns of the data, which sets their order.
     `tidy` adapts the data to the layout. `named` gives the columns workbook names.
     """
 
     name: str
     subject: str
     verdict: str
-    panels: str
-    rows: str
-    columns: str
+    layout: str
     sources: Mapping[str, Source] = field(default_factory=dict)
-    tidy: Callable[[pd.DataFrame], pd.DataFrame] = lambda frame: frame
+    tidy: Tidy = pd.DataFrame
     named: bool = False
 
     @property
@@ -123,13 +122,14 @@ class TableSheet:
         self.sheet = sheet = Sheet(table.tab, f"{table.tab}. {table.subject}")
         frame = table.tidy(tables.load(table.name, as_text=True))
         self.records: list[Record] = frame.to_dict("records")
-        self.panel_keys, self.row_keys, self.column_keys = map(str.split, (table.panels, table.rows, table.columns))
+        self.panel_keys, self.row_keys, self.column_keys = map(str.split, table.layout.split("|"))
         self.marks = dict(zip(dict.fromkeys(filter(None, frame["fault"])), _MARKS, strict=False))
         self.inputs: dict[tuple[str, ...], Area] = {}  # of the panels and the columns, by `_input_key`
         self.rows: dict[tuple[str, ...], int] = {}
         self.blocks = self._plan_blocks()
 
         text_span = next(span for span in count(1) if sheet.width(range(span)) >= _TEXT_WIDTH)
+        text_span = min([text_span, *sheet.page_starts])
         sheet.paragraph(table.verdict, text_span)
         sheet.add_buttons()
         self.shared = self._write_shared_inputs(frame)
@@ -148,7 +148,7 @@ class TableSheet:
         sheet.next_row += 1
         for key, mark in self.marks.items():
             fault = tables.FAULTS[key]
-            sheet.paragraph(" ".join([mark, fault.note, *fault.evidence.split()]), text_span, "reason")
+            sheet.paragraph(" ".join([mark, f"{fault.title}.", *fault.evidence.split()]), text_span, "reason")
         sheet.list_slow_formulas()
 
     def source(self, record: Record) -> Source:
@@ -171,7 +171,8 @@ class TableSheet:
             for column, (first, *_) in enumerate(columns, left):
                 heading = self._heading(self.column_keys[-1], first)
                 words = [heading] if self.column_keys[-1] in INPUTS else heading.replace("-", "- ").split()
-                sheet.widths[column] = max([_LEAST_WIDTH, *(len(word) + 1.5 for word in words)])
+                least = 0 if first["quantity"] == "regime" else _LEAST_WIDTH
+                sheet.widths[column] = max([least, *(len(word) + 1.5 for word in words)])
             placed = {self._headings(first, keys): column for column, (first, *_) in enumerate(columns, left)}
             blocks[title], end = _Block(records, keys, placed), left + len(columns)
             if title != PRINTED and sheet.width(range(max(sheet.page_starts, default=0), end)) > _PAGE_WIDTH:
@@ -229,7 +230,7 @@ class TableSheet:
         if not _is_input(key, record):
             sheet.put(row, column, self._heading(key, record) or None, style, span=span)
             return
-        number = f'"{INPUTS[key].label} "{INPUTS[key].number}'
+        number = '"{0} "{1};"{0} "-{1}'.format(*INPUTS[key])
         if typed := self.inputs.get(self._input_key(key, record)):
             sheet.calculate(sheet.put(row, column, None, style, span=span), str(typed), number, style)
         else:
@@ -345,6 +346,8 @@ class TableSheet:
 def _number_format(records: Sequence[Record], extra_places: int = 0) -> str:
     """As printed, with more places for our own numbers unless they are whole."""
     numbers = [record["printed"] for record in records if _prints_number(record)]
+    if records[0]["quantity"] == "regime":
+        return '"/ "0* '  # close behind its price, as in the paper
     if "e" in numbers[0]:
         return "0.000E+00"
     most = max(map(places, numbers))

@@ -107,7 +107,7 @@ class _SheetWriter:
             dim = self.book.add_format({"font_color": "#A6ACB5", "bg_color": "#F7F7F7"})
             page.conditional_format(*area.corners, {"type": "formula", "criteria": f"={condition}", "format": dim})
         for chart in sheet.charts:
-            page.insert_chart(*chart.corner, draw(self.book, sheet, chart), {"description": chart.title})
+            page.insert_chart(*chart.corner, draw(self.book, sheet, chart), {"description": chart.title, "y_offset": 3})
         if sheet.button_row:
             self._add_buttons()
 

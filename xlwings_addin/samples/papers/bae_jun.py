@@ -35,8 +35,8 @@ PAPER = Paper(
         "The paper values an American up-and-in put in closed form by restricting its holder to a boundary that is "
         "exponential in time, and choosing the best of those. A constant boundary is the special case of Jun and Ku. "
         "A restricted holder can only do worse, so both values are lower bounds.",
-        "It prints no numbers. These sheets set both bounds against the exact price, on inputs of our own. Several "
-        "of its formulas cannot be evaluated as printed and have been derived again.",
+        "It prints no numbers. These sheets set both bounds against the exact price, on inputs of our own. We "
+        "have derived its closed forms again, since our copy of them cannot be evaluated as it stands.",
         "On a strike of 105, the exponential policy comes within 0.011 of the exact price on every sheet, and the "
         "constant policy within 0.074.",
     ],

@@ -28,8 +28,8 @@ def _in_two_sets(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_method(number: int, subject: str, verdict: str) -> Table:
-    layout = "panel", "spot vol expiry", "method"
-    return Table(f"gao_table_{number}", subject, f"{verdict} {_GAPS}", *layout, _SOURCES, _in_two_sets, named=True)
+    layout = "panel | spot vol expiry | method"
+    return Table(f"gao_table_{number}", subject, f"{verdict} {_GAPS}", layout, _SOURCES, _in_two_sets, named=True)
 
 
 def _by_error(frame: pd.DataFrame) -> pd.DataFrame:
@@ -45,9 +45,7 @@ _TABLES = (
         "Root mean square errors of the methods, absolute (RMSE) and relative (RMSRE)",
         "Run again from Tables 1 and 2. We measure from the converged values and the paper from its benchmark, so the "
         "two agree in size and not to the digit. Cheuk and Vorst's errors come from their printed prices.",
-        panels="method",
-        rows="error",
-        columns="contract_set measure",
+        "method | error | contract_set measure",
         sources={method: Source(source.label) for method, source in _SOURCES.items()},
         tidy=_by_error,
     ),

@@ -1,6 +1,6 @@
 """Le, Dang and Khanh: the up-and-out put whose rebate depends on the time left."""
 
-from xlwings_addin.samples.figures import TIME_LEFT, Axis, Figure, Panel, each, evenly, styled
+from xlwings_addin.samples.figures import TIME_LEFT, Axis, Figure, Line, Panel, each, evenly, styled
 from xlwings_addin.samples.paper import Paper
 from xlwings_addin.samples.tables import Source, Table
 
@@ -16,20 +16,16 @@ _TABLES = (
         "Up-and-out put without a rebate",
         "Sound. The paper's own columns run a few units high in the last digit. A rate of ln 1.05 = 4.879% accounts "
         "for part of that: type it in to see.",
-        panels="quantity",
-        rows="vol spot",
-        columns="expiry method",
-        sources=_SOURCES,
+        "quantity | vol spot | expiry method",
+        _SOURCES,
     ),
     Table(
         "le_table_2",
         "Up-and-out put with a rebate of 6.4 for each year left",
         "The price at a spot of 45 is sound. The rest converges to other values than the paper's own method gives when "
         "it is run again. The row with 400 steps is printed so; its place suggests 160.",
-        panels="method",
-        rows="spot steps",
-        columns="quantity",
-        sources=_SOURCES,
+        "method | spot steps | quantity",
+        _SOURCES,
     ),
 )
 
@@ -37,6 +33,12 @@ _PUT = {"contract": "up_out_put", "strike": 45, "expiry": 1, "rate": 0.0488, "di
 _REBATES = each("rebate_slope", 6.4, 3.2, 0)
 # The spots stop just short of the barrier, where the option is dead and its delta drops to zero.
 _SPOTS = {barrier: Axis("spot", [*evenly("spot", 20, barrier).values[:-1], barrier - 0.01]) for barrier in (60, 80)}
+
+
+def _boundary_and_effect(title: str, terms: Line) -> list[Panel]:
+    effect = Panel(f"{title}: the rebate's effect", "rebate_effect", terms, evenly("expiry", 0.1, 1, 10), _REBATES[:2])
+    return [Panel(title, "boundary", terms, TIME_LEFT, _REBATES), effect]
+
 
 _FIGURES = (
     Figure(
@@ -67,10 +69,12 @@ _FIGURES = (
     Figure(
         "Figure 3",
         "Exercise boundary for three rebates",
-        "A rebate is a reason to wait, and so lowers the boundary. The effect fades as the barrier moves away.",
+        "A rebate is a reason to wait, and so lowers the boundary. The effect is small, and fades as the barrier moves "
+        "away, so a second chart under each of the paper's shows the effect alone.",
         [
-            Panel(f"({letter}) Barrier {barrier}", "boundary", _PUT | {"barrier": barrier}, TIME_LEFT, _REBATES)
+            panel
             for letter, barrier in zip("ab", _SPOTS, strict=True)
+            for panel in _boundary_and_effect(f"({letter}) Barrier {barrier}", _PUT | {"barrier": barrier})
         ],
     ),
 )

@@ -23,7 +23,7 @@ _SOURCES = {
 
 
 def _calls(number: str, subject: str, verdict: str) -> Table:
-    return Table(f"ziogas_table_{number}", subject, verdict, "", "spot", "method", _SOURCES)
+    return Table(f"ziogas_table_{number}", subject, verdict, "| spot | method", _SOURCES)
 
 
 def _at_the_widest_spot(frame: pd.DataFrame) -> pd.DataFrame:
@@ -33,10 +33,8 @@ def _at_the_widest_spot(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _savings(number: str, varied: str, subject: str, verdict: str) -> Table:
-    subject = f"How much cheaper a strangle is than its legs, {subject}"
-    return Table(
-        f"ziogas_table_{number}", subject, verdict, "", f"{varied} spot", "quantity", _SOURCES, _at_the_widest_spot
-    )
+    subject, layout = f"How much cheaper a strangle is than its legs, {subject}", f"| {varied} spot | quantity"
+    return Table(f"ziogas_table_{number}", subject, verdict, layout, _SOURCES, _at_the_widest_spot)
 
 
 def _one_line_a_model(frame: pd.DataFrame) -> pd.DataFrame:
@@ -50,7 +48,7 @@ def _jump_calls(number: str, subject: str, panels: str = "rate div_yield") -> Ta
         "McKean's equation is right. Fourier-Hermite is a rough approximation, which is reproduced as printed. The "
         "method of lines replaces the law of the jumps by 200 points, and is not run again."
     )
-    return Table(f"ziogas_table_{number}", f"Calls under {subject}", verdict, panels, "spot", "method", _SOURCES)
+    return Table(f"ziogas_table_{number}", f"Calls under {subject}", verdict, f"{panels} | spot | method", _SOURCES)
 
 
 _ROUGH = "Sound to about one part in 100,000 of the strike, which is coarser than the digits printed."
@@ -62,9 +60,7 @@ _TABLES = (
         "ziogas_table_3_2",
         "Perpetual boundaries of a strangle and of its legs",
         "Right, although equation (3.5.11) gives these numbers only with its ratio of boundaries inverted.",
-        panels="rate div_yield",
-        rows="call_strike",
-        columns="quantity contract",
+        "rate div_yield | call_strike | quantity contract",
         tidy=lambda frame: frame.assign(call_strike=frame["call_strike"].mask(frame["call_strike"] == "").bfill()),
     ),
     _savings("3_3", "vol", "by vol, rate above yield", _ROUGH),
@@ -77,18 +73,14 @@ _TABLES = (
         "ziogas_table_4_1",
         "Perpetual call under jumps",
         "The prices and boundaries with jumps are wrong. The vol is the root of the printed variance.",
-        panels="",
-        rows="vol jump_rate jump_gamma jump_vol",
-        columns="quantity",
+        "| vol jump_rate jump_gamma jump_vol | quantity",
         tidy=_one_line_a_model,
     ),
     Table(
         "ziogas_table_4_2",
         "The diffusion vol that keeps the total vol fixed",
         "Every number reproduces. Jump γ is the logarithm of the mean jump.",
-        panels="",
-        rows="jump_rate jump_gamma jump_vol",
-        columns="quantity",
+        "| jump_rate jump_gamma jump_vol | quantity",
         tidy=_one_line_a_model,
     ),
     _jump_calls("5_2", "jumps of mean 1"),

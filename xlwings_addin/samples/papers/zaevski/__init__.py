@@ -1,12 +1,10 @@
 """Zaevski: capped, power, strangle, quadratic and cancellable options by first-hit laws. These are its tables."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from xlwings_addin.samples.paper import Paper
 from xlwings_addin.samples.papers.zaevski import american, cancellable
-from xlwings_addin.samples.tables import Source, Table
+from xlwings_addin.samples.tables import Source, Table, Tidy
 
 _SOURCES = {
     "binomial_crr": Source("Binomial tree"),
@@ -29,11 +27,11 @@ _SIMULATIONS = {
 _RIGHT = "Every number reproduces."
 
 
-def _table(number: str, subject: str, verdict: str, panels: str, rows: str, columns: str, grid: str = "") -> Table:
+def _table(number: str, subject: str, verdict: str, layout: str, grid: str = "", tidy: Tidy = pd.DataFrame) -> Table:
     """`grid` holds the settings of the table's finite differences."""
     rerun = f"crank-nicolson {grid}".strip()
     grids = {"explicit_fd": Source("Explicit grid", rerun, True), "crank_nicolson": Source("Grid", rerun, True)}
-    return Table(f"zaevski_table_{number}", subject, verdict, panels, rows, columns, _SOURCES | grids)
+    return Table(f"zaevski_table_{number}", subject, verdict, layout, _SOURCES | grids, tidy)
 
 
 def _cited_in_each_panel(frame: pd.DataFrame) -> pd.DataFrame:
@@ -63,73 +61,56 @@ def _price_last(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _capped(number: str, side: str, verdict: str, grid: str = "") -> Table:
     verdict += " In regime 1 the cap binds throughout, in 2 only far from expiry, in 3 never."
-    table = _table(number, f"Capped {side}", verdict, "thesis_lambda", "expiry", "cap quantity", grid)
-    return replace(table, tidy=_one_method_a_cap)
+    return _table(number, f"Capped {side}", verdict, "thesis_lambda | expiry | cap quantity", grid, _one_method_a_cap)
 
 
 def _fixed_penalty(number: str, subject: str, verdict: str = _RIGHT) -> Table:
-    return _table(number, f"Perpetual cancellable {subject}", verdict, "spot", "thesis_lambda", "penalty")
+    return _table(number, f"Perpetual cancellable {subject}", verdict, "spot | thesis_lambda | penalty")
 
 
 def _proportional_penalty(number: str, side: str, verdict: str) -> Table:
     subject = f"Perpetual cancellable {side}, penalty in proportion"
-    return _table(number, subject, verdict, "penalty_multiple", "thesis_lambda", "spot quantity")
+    return _table(number, subject, verdict, "penalty_multiple | thesis_lambda | spot quantity")
 
 
 def _three_part_penalty(number: str, side: str, verdict: str) -> Table:
     subject = f"Perpetual cancellable {side}, penalty in three parts"
-    return _table(number, subject, verdict, "penalty_multiple", "penalty", "penalty_shares quantity")
+    return _table(number, subject, verdict, "penalty_multiple | penalty | penalty_shares quantity")
 
 
 _NOISE = "Our simulation draws other paths, so it cannot match to the digit."
-_CALLS = "thesis_lambda", "spot", "expiry method"
-_STAND_IN = "The explicit grid is run again as a Crank-Nicolson one."
+_CALLS = "thesis_lambda | spot | expiry method"
+_STAND_IN = f"{_NOISE} The explicit grid is run again as a Crank-Nicolson one."
 _TABLES = (
     Table(
         "zaevski_table_4_1",
         "Put by six methods",
         f"Sound. A boundary of few nodes makes the simulations low. {_NOISE}",
-        panels="boundary_nodes",
-        rows="spot",
-        columns="boundary_steps method",
-        sources=_SOURCES | _SIMULATIONS,
-        tidy=_cited_in_each_panel,
+        "boundary_nodes | spot | boundary_steps method",
+        _SOURCES | _SIMULATIONS,
+        _cited_in_each_panel,
     ),
-    _table(
-        "4_2", "Put by simulation", f"Sound, with noise of up to 0.009. {_NOISE}", "expiry", "spot", "thesis_lambda"
-    ),
-    _table("4_3", "Call, fine settings", f"Sound. {_NOISE} {_STAND_IN}", *_CALLS),
-    _table(
-        "4_4",
-        "Call, coarse settings",
-        f"Sound, with noise of up to 0.08. {_NOISE} {_STAND_IN}",
-        *_CALLS,
-        "spot_steps=250",
-    ),
+    _table("4_2", "Put by simulation", f"Sound, with noise of up to 0.009. {_NOISE}", "expiry | spot | thesis_lambda"),
+    _table("4_3", "Call, fine settings", f"Sound. {_STAND_IN}", _CALLS),
+    _table("4_4", "Call, coarse settings", f"Sound, with noise of up to 0.08. {_STAND_IN}", _CALLS, "spot_steps=250"),
     _capped("5_1", "put", "Sound, within 0.0011. At a cap of 14 and a yield of 0.1, regimes 1 and 2 tie."),
     _capped("5_2", "call", "Sound, within 0.0003.", "spot_steps=5000 time_steps=1000"),
-    replace(
-        _table(
-            "7_1",
-            "Strangle with weighted legs",
-            "The prices are rough, by up to 0.17. The boundaries are for 50 years: to see that, set the expiry to 50. "
-            "Only the ratio of the weights is printed, and the prices imply a call weight of 2.",
-            panels="put_weight",
-            rows="call_strike",
-            columns="put_strike quantity",
-            grid="pieces=2 time_steps=64",
-        ),
-        tidy=_price_last,
+    _table(
+        "7_1",
+        "Strangle with weighted legs",
+        "The prices are rough, by up to 0.17. The boundaries are for 50 years: to see that, set the expiry to 50. "
+        "Only the ratio of the weights is printed, and the prices imply a call weight of 2.",
+        "put_weight | call_strike | put_strike quantity",
+        "pieces=2 time_steps=64",
+        _price_last,
     ),
     _table(
         "8_1",
         "Quadratic strangle",
         "The boundaries are sound and the prices rough, by up to 0.058. There is an upper boundary only where λ "
         "exceeds its critical value. The settings of the grid are not stated, so ours is finer.",
-        panels="spot quantity",
-        rows="thesis_lambda",
-        columns="thesis_r",
-        grid="time_steps=500",
+        "spot quantity | thesis_lambda | thesis_r",
+        "time_steps=500",
     ),
     _fixed_penalty("9_1", "call", "Right, but for one misprint."),
     _fixed_penalty("10_1", "put, rate above yield"),
@@ -142,9 +123,7 @@ _TABLES = (
         "13_1",
         "Cancellable put with an expiry",
         f"Sound within 0.014 for penalties up to 3, and too dear for 4 and 5. {_NOISE}",
-        panels="spot",
-        rows="thesis_lambda",
-        columns="penalty",
+        "spot | thesis_lambda | penalty",
     ),
 )
 

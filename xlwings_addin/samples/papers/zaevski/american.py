@@ -211,7 +211,7 @@ _CHAPTER_8 = (
     Figure(
         "Figure 8.3",
         "The quadratic strangle against the straddle and the put",
-        "A larger λ raises the lower boundary and lowers the upper one; the dissertation's text says the reverse.",
+        "A larger λ raises the lower boundary and lowers the upper one.",
         [
             _against_straddle("a", "lower", -0.03, yields(0.07, 0.1)),
             _against_straddle("b", "upper", -0.03, yields(0.07, 0.1)),

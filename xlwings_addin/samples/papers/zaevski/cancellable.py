@@ -94,7 +94,7 @@ _CHAPTER_12 = (
     Figure(
         "Figure 12.3",
         "Prices with a penalty in three parts",
-        f"{_TWO_OF_THREE} The dissertation's put charts may share the error of its Table 12.2.",
+        _TWO_OF_THREE,
         [
             Panel(f"({letter}) {side.title()}, by {varied}", "price", terms | {"spot": spot}, axis, lines)
             for letters, (side, (terms, spot)) in zip(("abc", "def"), _THREE_PART.items(), strict=True)
