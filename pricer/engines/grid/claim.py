@@ -13,7 +13,7 @@ from pricer.engines.powers import total
 from pricer.errors import InputError
 from pricer.intake.terms import MAX_AMOUNT
 from pricer.numerics.piecewise import Piece, RebateCurve
-from pricer.numerics.types import Floats, Mask
+from pricer.numerics.types import Floats, Mask, Number
 
 _LARGEST_LOG_SPOT = math.log(MAX_AMOUNT)
 _SAME_KNOT = 1e-9  # of the life
@@ -70,7 +70,7 @@ class Claim:
     def has_steps(self) -> bool:
         return self.pieces is None or any(abs(step) > _LEAST_STEP * self.contract.scale for step in self._changes(0))
 
-    @property
+    @cached_property
     def is_convex(self) -> bool:
         if self.pieces is None or self.has_steps:
             return False
@@ -161,7 +161,7 @@ class Claim:
     def knocks_in(self) -> bool:
         return isinstance(self.contract, BarrierOption) and not self.contract.knocks_out
 
-    def is_hit(self, spots: Floats) -> Mask:
+    def is_hit(self, spots: Number) -> Mask:
         return (spots <= self.corridor[0]) | (spots >= self.corridor[1])
 
     def rebate(self, dates: Floats | float) -> Floats:

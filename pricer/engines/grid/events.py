@@ -1,7 +1,7 @@
 """Watch dates and exercise dates on a mesh that stays, and node values that stand for a function with corners.
 
-Sampling a step or a kink at the nodes would cost the scheme its order. The terms that restore it are those of the
-Euler-Maclaurin formula, since a later value is a weighted sum of the nodes.
+The scheme sees a function through its means under the nodes' hats, which it takes from parabolas. A step or a kink
+would cost it its order, so the nodes next to one get the part of the mean that the parabolas miss.
 """
 
 from typing import NamedTuple
@@ -64,27 +64,28 @@ def blend(sides: Floats, anchors: Ints, cells: Floats, values: Floats) -> None:
 
 @bare_kernel
 def _correct_kink(gains: Floats, events: Events, cells: Floats, i: int, values: Floats) -> None:
-    """Restore the area and the first moment of max(gain, 0), whose kink lies in the cell above node i.
-
-    Distances are in cells, towards the side that gains. Its first node lies `past` beyond the kink, and the sum over
-    the nodes then lacks B₂(past)·g'/2 + B₃(past)·g''/6 of any g that starts there, with Bernoulli's polynomials B.
-    """
-    left, right, is_smooth = gains[FROM_ABOVE, i], gains[FROM_BELOW, i + 1], events.first < i < events.last - 1
+    """Mend the two nodes around a kink of max(gain, 0) that lies in cell i. The gain is taken as a parabola."""
+    left, right, cell = gains[FROM_ABOVE, i], gains[FROM_BELOW, i + 1], cells[i]
+    is_smooth = events.first < i < events.last - 1
     for anchor in events.anchors:
         is_smooth &= anchor != i and anchor != i + 1
-    bend = 0.0
+    bend, rise = 0.0, right - left  # in units of the cell
     if is_smooth:
-        below, above = (
-            (left - gains[FROM_ABOVE, i - 1]) / cells[i - 1],
-            (gains[FROM_BELOW, i + 2] - right) / cells[i + 1],
-        )
-        bend = (above - below) * cells[i] ** 2 / (cells[i] + (cells[i - 1] + cells[i + 1]) / 2)
-    rise, (inside, outside) = abs(right - left), (i + 1, i) if right > 0 else (i, i + 1)
-    bend = min(max(bend, -rise), rise)  # more would be no parabola through one root
-    past = max(left, right) / rise
-    past -= bend * past * (1 - past) / (2 * (rise + bend * (0.5 - past)))
-    slope = rise + bend * (0.5 - past)
-    second, third = past * past - past + 1 / 6, past * (past - 0.5) * (past - 1)
-    area, moment = second * slope / 2 + third * bend / 6, third * slope / 3
-    values[inside] += (1 - past) * area + moment
-    values[outside] += past * area - moment
+        below = (left - gains[FROM_ABOVE, i - 1]) / cells[i - 1]
+        above = (gains[FROM_BELOW, i + 2] - right) / cells[i + 1]
+        bend = (above - below) * cell**2 / (cell + (cells[i - 1] + cells[i + 1]) / 2)
+        bend = min(max(bend, -abs(rise)), abs(rise))  # more would be no parabola with a single root here
+    root = -left / rise
+    root += bend * root * (1 - root) / (2 * (rise + bend * (root - 0.5)))
+    slope, bend = abs(rise + bend * (root - 0.5)), bend if rise > 0 else -bend
+    if i > events.first:
+        values[i] += _missed(1 - root, slope, bend, abs(right), cells[i - 1] / cell)
+    if i + 1 < events.last:
+        values[i + 1] += _missed(root, slope, -bend, abs(left), cells[i + 1] / cell)
+
+
+@bare_kernel
+def _missed(reach: float, slope: float, bend: float, at_neighbour: float, other_cell: float) -> float:
+    """The mean, under a node's hat, of a ramp that starts at `reach` from its neighbour; less the scheme's own mean."""
+    exact = slope * reach**3 / 6 + bend * reach**4 / 24
+    return (exact - at_neighbour * (1 + other_cell - other_cell**2) / 12) / ((1 + other_cell) / 2)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.domain import deviation
-from pricer.engines.grid.mesh import NUDGE, place_nodes
+from pricer.engines.grid.mesh import LENGTH, NUDGE, place_nodes
 from pricer.engines.grid.stage import Stage
 from pricer.engines.grid.steps import graded, time_steps
 from pricer.engines.powers import drift
@@ -55,6 +55,11 @@ class Plan(NamedTuple):
     order: int
     corner_length: float
     is_discontinuous: bool = False
+
+    @property
+    def layer(self) -> float:
+        """The distance over which the value recovers from a barrier or an obstacle."""
+        return self.corner_length / _CORNER_LENGTH
 
     def around(self, edges: Floats, kinks: Floats) -> "Plan":
         """With finer cells where a free boundary ends up, and where exercise dates leave kinks. One that lingers makes
@@ -110,8 +115,10 @@ def plan_stage(claim: Claim, stage: Stage, corners: list[Corner]) -> Plan:
     levels = [] if stage.velocity else [level for level in claim.levels[::-1] if low <= level <= high]
     sharp = _distinct(levels, [spot for spot, variance in corners if not variance and low < spot < high])
     anchors, own, length = _distinct(sharp, [low, high]), set(levels), _corner_length(stage)
-    zones, is_level = _zones(claim, stage, length, sharp, corners), [spot in own for spot in anchors]
-    return Plan(np.array(anchors), np.array(is_level), zones, *time_steps(claim, stage), length)
+    tracks, is_level = _tracks(stage, corners), [spot in own for spot in anchors]
+    zones = np.array(_zones(claim, stage, length, sharp, corners) + tracks)
+    front = stage.length if stage.market.jump_rate else min([stage.length, *(zone[LENGTH] for zone in tracks)])
+    return Plan(np.array(anchors), np.array(is_level), zones, *time_steps(claim, stage, front), length)
 
 
 def nodes(plan: Plan, resolution: float) -> tuple[Floats, Ints]:
@@ -182,7 +189,7 @@ def _corner_length(stage: Stage) -> float:
     return max(_CORNER_LENGTH * layer, _SHARPEST * stage.length, _SHORTEST)
 
 
-def _zones(claim: Claim, stage: Stage, corner_length: float, sharp: list[float], corners: list[Corner]) -> Floats:
+def _zones(claim: Claim, stage: Stage, corner_length: float, sharp: list[float], corners: list[Corner]) -> list[Zone]:
     """Even cells where the spot is likely to be, and cells that shrink towards each corner."""
     market, length = stage.market, stage.length
     zones = [(*stage.core, length, _CORE_WIDENING), (*stage.domain, _LONGEST / abs(claim.power), 0.0)]
@@ -200,7 +207,7 @@ def _zones(claim: Claim, stage: Stage, corner_length: float, sharp: list[float],
         zones.append((stage.core[0] - spread, stage.core[1] + spread, max(spread, length), _CORE_WIDENING))
         landing = max(market.jump_vol, corner_length / 10)
         zones += [(x - market.jump_mean, x - market.jump_mean, landing, _CORNER_WIDENING) for x in logs[1:-1]]
-    return np.array(zones + _tracks(stage, corners))
+    return zones
 
 
 def _tracks(stage: Stage, corners: list[Corner]) -> list[Zone]:

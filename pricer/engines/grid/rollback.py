@@ -26,9 +26,10 @@ from pricer.errors import ConvergenceError
 from pricer.numerics.types import Floats
 
 WORK_LIMIT = 2e8  # nodes times steps, of one solve: some seconds
-_COSTLY = 5  # what a step counts for if it has jumps, or obstacles that move
+_JUMPS_COST, _MOVING_COST = 5, 3  # what a step counts for if it has jumps, or obstacles that move
 _SCOUTING = 0.6  # the resolution at which crossings are looked for
 _LONGEST_TRAVEL = 20.0  # in log-spot; a corner carried further has left every mesh
+_THIN = 10.0  # layers in a length
 _AROUND_STEP = np.array([-4.0, -1.0, 1.0, 4.0])
 _STEP_SHARE = 0.4  # of the change between the outer two of these, that falls between the inner two; on a line, 0.25
 _LEAST_STEP = 1e-5  # of the scale
@@ -105,8 +106,8 @@ class Problem:
             else:
                 plan = plans[index]
             layout = lay_out(plan, self.claim, stage, resolution)
-            is_costly = stage.market.jump_rate or stage.velocity
-            work += len(layout.spots) * len(layout.times) * (_COSTLY if is_costly else 1)
+            cost = _JUMPS_COST if stage.market.jump_rate else _MOVING_COST if stage.velocity and stage.american else 1
+            work += len(layout.spots) * len(layout.times) * cost
             if work > WORK_LIMIT:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
             state, profile, stopping = self._solve(state, stage, layout)
@@ -168,12 +169,13 @@ class Problem:
         claim = self.claim.holding(period.escrow)
         corners = [corner for corner in corners if corner.variance < stage.length**2 / 2]
         if period.watch or period.watched:
+            corners = corners if claim.knocks_in else [corner for corner in corners if not claim.is_hit(corner.spot)]
             corners += map(Corner, claim.barriers)
         if period.exercise and not period.american:
             corners += map(Corner, self.claim.holding(period.escrow_left).kinks)
         if period.cash or period.share:
             corners = _before_dividend(corners, period.cash, period.share)
-        if stage.velocity and period.american and period.pays:
+        if stage.velocity and period.american and (period.pays or period.watch):
             corners += map(Corner, claim.kinks)
         plan = plan_stage(claim, stage, corners)
         if crossings := self._crossings(state, plan, corners):
@@ -200,7 +202,8 @@ class Problem:
         claim, anchors, has_jumps = self.claim, plan.anchors, stage.market.jump_rate > 0
         has_obstacle = stage.american and not claim.knocks_in
         may_step = claim.barriers or claim.has_steps or len(claim.kinks) > 2
-        if not (may_step and (has_obstacle or has_jumps)) or len(stage.periods) > 1:
+        spreads = not stage.velocity or stage.market.vol * math.sqrt(stage.years) > plan.corner_length
+        if not (may_step and spreads and (has_obstacle or has_jumps)) or len(stage.periods) > 1:
             return np.empty(0)
         widths = [NUDGE] if claim.barriers else [NUDGE, plan.corner_length]
         around = np.outer(np.exp(np.outer(_AROUND_STEP, widths)), anchors).ravel()
@@ -222,9 +225,12 @@ class Problem:
             latest = layout.spots[np.flatnonzero(kinked == max(kinked.max(), 1))].tolist()
             fresh = [Corner(spot) for spot in (*latest, *claim.levels)]
             found += _rounded(fresh, first.variance * first.years, drift(stage.market) * first.years)
+        edges = profile.knots[np.flatnonzero(np.diff(profile.stops))] if stage.velocity else profile.edges
+        # Within a thin layer, the value leaves a free boundary as if by a kink.
+        found += [Corner(edge, plan.layer**2) for edge in edges.tolist() if _THIN * plan.layer < stage.length]
         stopped = set(profile.knots[profile.stops != NOBODY].tolist())
         found += [Corner(kink) for kink in claim.kinks if kink in stopped]
-        return plan.around(profile.edges, layout.spots[np.flatnonzero(kinked)]), found
+        return plan.around(edges * np.exp(stage.velocity * stage.years), layout.spots[np.flatnonzero(kinked)]), found
 
 
 def _rounded(corners: list[Corner], variance: float, travel: float) -> list[Corner]:

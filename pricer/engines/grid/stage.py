@@ -14,6 +14,7 @@ from pricer.errors import ConvergenceError
 from pricer.market import Market
 
 _FAST_DRIFT = 16.0  # lengths travelled, above which the mesh travels too
+_CONVECTIVE = 4.0  # deviations travelled in one period, above which it does so for that period
 _LEAST_MARGIN = 0.25  # lengths: keeps a spot that cannot stray off the mesh's ends, where values are only a guess
 
 # Periods share a mesh if it would suit each of them about as well as its own.
@@ -93,18 +94,19 @@ def _are_alike(life: Life, one: Period, other: Period) -> bool:
 def stages_for(claim: Claim, life: Life, spots: SpotRange) -> list[Stage]:
     """The stages that serve a range of spots, from expiry back to today."""
     found: list[Stage] = []
-    runs = runs_of_periods(claim, life, 0.0, life.expiry)
     distance = sum(abs(later - earlier) for earlier, later in pairwise(life.travel(life.dates)))
-    if may_move := distance >= _FAST_DRIFT * spots.length and not life.market.jump_rate:
-        runs = ([period] for run in runs for period in run)
+    is_fast, runs = distance >= _FAST_DRIFT * spots.length, []
+    for run in runs_of_periods(claim, life, 0.0, life.expiry):
+        may_move = not life.market.jump_rate and (is_fast or _is_convective(run[0], spots.length))
+        runs += [([period], True) for period in run] if may_move else [(run, False)]
     # A dividend counts as a lower spot today, by the amount that would have grown to it on the path in question.
     outer, inner, lowest_core = [spots.low, spots.high], [spots.low, spots.high], spots.low - 3 * LONGEST_LENGTH
-    for run in runs:
+    for run, may_move in runs:
         last, market = run[-1], life.market_over(run)
         travels = life.travel([run[0].start, *(period.end for period in run)])
         down, up = (max(margin, _LEAST_MARGIN * spots.length) for margin in margins(claim, life, last.end))
         window = (outer[0] - down, outer[1] + up)
-        frames = _frames(claim, last, market, spots.length, window, travels[0]) if may_move else []
+        frames = _frames(claim, last, market, spots.length, window, travels[0], is_fast) if may_move else []
         for start, end, velocity in frames or [(run[0].start, last.end, 0.0)]:
             moves = life.travel([end] if velocity else [start, end]) if frames else travels
             domain = _bounded(claim, life, spots, window[0] + min(moves), window[1] + max(moves), velocity != 0)
@@ -121,12 +123,18 @@ def stages_for(claim: Claim, life: Life, spots: SpotRange) -> list[Stage]:
     return found[::-1]
 
 
+def _is_convective(period: Period, length: float) -> bool:
+    """Whether the drift carries corners along unsmoothed, as where a curve's forward variance is next to nothing."""
+    spread = _CONVECTIVE * math.sqrt(period.variance * period.years)
+    return spread < min(abs(period.rate - period.div_yield) * period.years, length)
+
+
 def _less(log_spot: float, log_cash: float) -> float:
     return log_spot + math.log(-math.expm1(log_cash - log_spot)) if log_cash < log_spot else -math.inf
 
 
 def _frames(
-    claim: Claim, period: Period, market: Market, length: float, window: tuple[float, float], travelled: float
+    claim: Claim, period: Period, market: Market, length: float, window: tuple[float, float], travelled: float, is_fast: bool
 ) -> list[tuple[float, float, float]]:
     """Where drift swamps diffusion the mesh follows it, but stands still while a level passes through the window.
 
@@ -136,7 +144,9 @@ def _frames(
     if period.variance >= abs(trend) or high - low > RARITY / 2:
         return []
     levels = claim.barriers if period.watched else ()
-    if period.american:  # stopping begins at a kink, or about where the gain from waiting changes sign
+    if period.american and (is_fast or claim.has_ceiling or not claim.is_convex):
+        # Stopping begins at a kink, or about where the gain from waiting changes sign. A moving mesh sees that only
+        # once a step, which will do for a convex payoff and a short way.
         claim, moves = claim.holding(period.escrow), sorted((0.0, trend * period.years))
         levels += claim.kinks + turning_points(claim, market, low + moves[0], high + moves[1])
     passages = sorted(

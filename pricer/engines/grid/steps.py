@@ -32,20 +32,20 @@ _RAMPED = 10  # steps that a ramp replaces; the next grows by the same fifth as 
 _RAMP = 1.2 ** np.arange(-70.0, 0.0)
 
 
-def time_steps(claim: Claim, stage: Stage) -> tuple[Floats, int]:
-    """How many steps each period needs, from the last to the first, and their order."""
+def time_steps(claim: Claim, stage: Stage, length: float) -> tuple[Floats, int]:
+    """How many steps each period needs, from the last to the first, and their order. Fronts have that `length`."""
     market, years, speed = stage.market, stage.years, abs(drift(stage.market) - stage.velocity)
     travel = speed * years
     if market.jump_rate:  # each jump takes a share of a front away, and offsets the drift
         travel = max(travel * math.exp(-market.jump_rate * years / 4), abs(mean_drift(market)) * years)
-    lengths = min(travel / stage.length, _LONGEST_TRAVEL)
+    lengths = min(travel / length, _LONGEST_TRAVEL)
     needed = math.hypot(_STEPS_PER_LENGTH * lengths, _STEPS_PER_EFOLD * _efolds(claim, market, years))
     spans, ends = np.array([(period.years, period.end) for period in stage.periods[::-1]]).T
     # Errors made long before today have been smoothed away by then.
     after_events = np.maximum(_STEPS * (spans / (ends - stage.today)) ** (1 / 3), _FEWEST_STEPS)
     shares = spans / years
     steps = np.hypot(after_events, shares * needed)
-    damped = years * speed**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else math.inf
+    damped = years * speed**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else speed and math.inf
     if not market.jump_rate:
         most = np.maximum(steps, shares * _THIRD_ORDER_STEPS_PER_LENGTH * lengths)
         return (np.maximum(steps, shares * damped), 4) if damped <= most.sum() else (most, 3)
