@@ -1,12 +1,13 @@
 """One stage as the kernels take it: the equation, its starting values, its obstacles and its boundary conditions."""
 
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.events import Events
-from pricer.engines.grid.jumps import NO_JUMPS, Jumps, jump_matrices
+from pricer.engines.grid.jumps import Jumps
 from pricer.engines.grid.layout import Layout
 from pricer.engines.grid.march import Equation, Limits, Result, march
 from pricer.engines.grid.mesh import NUDGE
@@ -30,6 +31,7 @@ class Leg(NamedTuple):
     claim: Claim
     stage: Stage
     layout: Layout
+    jumps: Jumps
     scale: float
     may_stop: bool = True
     ends: bool = True
@@ -42,7 +44,7 @@ class Leg(NamedTuple):
         given, places_edges = self._given(start, plain), self._is_american and not stage.velocity
         limits = Limits(*self._obstacles(path), layout.corners, first, last, given, places_edges)
         events, cells = self._events(probes, sides, plain), np.log(spots[1:] / spots[:-1])
-        result = march(cells, start(probes)[sides], self._equation(), limits, events, self._jumps(), recorded)
+        result = march(cells, start(probes)[sides], self._equation(), limits, events, self.jumps, recorded)
         today = claim.holding(stage.periods[0].escrow_at(stage.start))
         return Profile.of(today, path[-1], layout.corners, result, slice(first, last + 1)), result
 
@@ -75,15 +77,6 @@ class Leg(NamedTuple):
         return Equation(
             layout.times, layout.starts, diffusion, drifts, decay, self.claim.power, self.scale, layout.order
         )
-
-    def _jumps(self) -> Jumps:
-        market, layout = self.stage.market, self.layout
-        if not market.jump_rate:
-            return NO_JUMPS
-        breaks = layout.corners.copy()
-        breaks[[layout.first, layout.last]] = True
-        law = (market.jump_rate, market.jump_mean, market.jump_vol)
-        return jump_matrices(layout.spots, breaks, layout.resolution, self.claim.power, *law)
 
     def _events(self, probes: Floats, sides: Ints, plain: Result | None) -> Events:
         """Those within the stage. The ones at its end are part of the starting values."""
@@ -147,11 +140,11 @@ class Leg(NamedTuple):
 
     def _accrued(self, rate: str) -> Floats:
         """The integral of the rate or the yield from each time to the stage's end, as a column."""
-        times, periods = self.layout.times, self.stage.periods
-        if len(periods) == 1:
-            return getattr(periods[0], rate) * times[:, None]
-        totals = np.cumsum([0.0, *(getattr(period, rate) * period.years for period in periods[::-1])])
-        return np.interp(times, times[self.layout.starts], totals)[:, None]
+        times, rates = self.layout.times, list(map(attrgetter(rate), self.stage.periods[::-1]))
+        if min(rates) == max(rates):
+            return rates[0] * times[:, None]
+        dates = times[self.layout.starts]
+        return np.interp(times, dates, np.append(0.0, np.cumsum(rates * np.diff(dates))))[:, None]
 
     def _escrow(self) -> Floats | float:
         escrow = self.stage.periods[-1].escrow

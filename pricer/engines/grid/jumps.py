@@ -32,13 +32,14 @@ class Band(NamedTuple):
 
 Jumps: TypeAlias = tuple[Band, Band]
 _EMPTY = Band(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
-NO_JUMPS = _EMPTY, _EMPTY
 
 
 def jump_matrices(
     spots: Floats, breaks: Mask, resolution: float, power: float, jump_rate: float, jump_mean: float, jump_vol: float
 ) -> Jumps:
     """The matrices that gather and spread the integral. The value may have corners on the `breaks`."""
+    if not jump_rate:
+        return _EMPTY, _EMPTY
     deviation, logs, breaks = max(jump_vol, _NARROWEST_LAW), np.log(spots), breaks.copy()
     (seams,) = np.nonzero(np.diff(logs) < 2 * NUDGE)  # between the mesh and the given values outside it
     breaks[[0, *seams, *(seams + 1), -1]] = True

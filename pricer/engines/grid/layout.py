@@ -46,7 +46,8 @@ class Corner(NamedTuple):
 
 class Plan(NamedTuple):
     """A stage's grid at any resolution. The mesh runs through the `anchors`, of which `is_level` flags the contract's
-    own corners, as finely as its `zones` ask. `steps` counts each period's, of that `order`, at resolution 1."""
+    own corners, as finely as its `zones` ask. `steps` counts each period's, of that `order`, at resolution 1.
+    A plan `is_redrawn` if its first solve met kinks that it was too coarse for."""
 
     anchors: Floats
     is_level: Mask
@@ -55,6 +56,7 @@ class Plan(NamedTuple):
     order: int
     corner_length: float
     is_discontinuous: bool = False
+    is_redrawn: bool = False
 
     @property
     def layer(self) -> float:
@@ -65,7 +67,9 @@ class Plan(NamedTuple):
         """With finer cells where a free boundary ends up, and where exercise dates leave kinks. One that lingers makes
         the same error again and again, and that changes so erratically with the mesh that two grids could agree."""
         pasting = self._finer(edges, _PASTING_LENGTHS * self.corner_length, _EDGE_WIDENING)
-        return pasting._finer(kinks, _KINK_LENGTHS * self.corner_length, _EDGE_WIDENING)
+        return pasting._finer(kinks, _KINK_LENGTHS * self.corner_length, _EDGE_WIDENING)._replace(
+            is_redrawn=len(kinks) > 0
+        )
 
     def over(self, discontinuities: Floats) -> "Plan":
         """With far finer cells and first steps at the discontinuities from which the stage starts."""

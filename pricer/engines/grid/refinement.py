@@ -19,13 +19,13 @@ from pricer.numerics.types import Floats, Mask
 # Errors allowed, as shares of the contract's scale or of the price.
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
 RATIO = 1.6  # of one resolution to the one before
-MAX_WORK = WORK_LIMIT / 2  # the work of the next grid is only known roughly
+MAX_WORK = 0.75 * WORK_LIMIT  # the work of the next grid is only known roughly
 # From this much work on, each spot is judged by its own neighbourhood and not by the whole range.
 _AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
 _MARGIN = 2.0  # on an estimate
-# Two coarse grids can agree by chance. High accuracy, which can spare the time, asks more of those below this work.
-_SLIGHT_WORK, _SLIGHT_WORK_MARGIN = 2e6, 5.0
+# Two coarse grids can agree by chance, so more is asked of those below this work, where a finer one costs little.
+_SLIGHT_WORK, _SLIGHT_WORK_MARGIN = {STANDARD: 1e5, HIGH: 2e6}, 5.0
 _HARD_CASE_MARGIN = 1.5  # a case that needs ample work may converge more slowly still
 _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
@@ -57,6 +57,8 @@ class Solution:
     def first(cls, claim: Claim, life: Life, spots: SpotRange, tolerance: float) -> "Solution":
         problem, resolution = _pose(claim, life, spots), _FIRST_RESOLUTION[tolerance]
         profile, plans, work = problem.solve(resolution)
+        if any(plan.is_redrawn for plan in plans):
+            profile, _, work = problem.solve(resolution, plans)
         return cls(problem, spots, tolerance, plans, resolution, work, profile)._refined()
 
     def finer(self) -> "Solution | None":
@@ -87,7 +89,7 @@ class Solution:
 
     def settles(self, spots: Floats) -> Mask:
         """Which spots need no finer grid. As a rule it is all or none, so that prices are smooth in the spot."""
-        if self.tolerance == HIGH and self.work < _SLIGHT_WORK:
+        if self.work < _SLIGHT_WORK[self.tolerance]:
             return np.full(len(spots), _SLIGHT_WORK_MARGIN * self.worst <= self.tolerance)
         if self.worst <= self.tolerance or self.work < _AMPLE_WORK[self.tolerance]:
             return np.full(len(spots), self.worst <= self.tolerance)

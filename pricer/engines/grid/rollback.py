@@ -13,6 +13,7 @@ import numpy as np
 
 from pricer.engines.grid.claim import Claim
 from pricer.engines.grid.conditions import NO_DIFFUSION, TIE, Leg
+from pricer.engines.grid.jumps import Jumps, jump_matrices
 from pricer.engines.grid.layout import Corner, Layout, Plan, lay_out, nodes, plan_stage
 from pricer.engines.grid.life import Life, Period
 from pricer.engines.grid.march import Result
@@ -25,8 +26,7 @@ from pricer.engines.powers import drift
 from pricer.errors import ConvergenceError
 from pricer.numerics.types import Floats
 
-WORK_LIMIT = 2e8  # nodes times steps, of one solve: some seconds
-_JUMPS_COST, _MOVING_COST = 5, 3  # what a step counts for if it has jumps, or obstacles that move
+WORK_LIMIT = 3e8  # of one solve, in plain steps of one node: about 10 ns each
 _SCOUTING = 0.6  # the resolution at which crossings are looked for
 _LONGEST_TRAVEL = 20.0  # in log-spot; a corner carried further has left every mesh
 _THIN = 10.0  # layers in a length
@@ -69,7 +69,7 @@ class State(NamedTuple):
 class Solved(NamedTuple):
     """A stage at its start. `profile` holds the live spots: it is None if the whole mesh lies beyond a barrier.
 
-    `work` counts nodes times steps since expiry.
+    `work` is that done since expiry.
     """
 
     stage: Stage
@@ -106,11 +106,11 @@ class Problem:
             else:
                 plan = plans[index]
             layout = lay_out(plan, self.claim, stage, resolution)
-            cost = _JUMPS_COST if stage.market.jump_rate else _MOVING_COST if stage.velocity and stage.american else 1
-            work += len(layout.spots) * len(layout.times) * cost
+            jumps = jump_matrices(layout.spots, layout.corners, resolution, self.claim.power, **self.life.jumps)
+            work += _work(stage, layout, jumps, 2 if state.plain else 1)
             if work > WORK_LIMIT:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
-            state, profile, stopping = self._solve(state, stage, layout)
+            state, profile, stopping = self._solve(state, stage, layout, jumps)
             if plans is None:
                 plan, corners = self._learn(plan, corners, stage, layout, stopping)
             yield Solved(stage, plan, state, profile, work)
@@ -139,7 +139,7 @@ class Problem:
         return state._replace(plain=None) if date <= self.life.first_watch else state
 
     def _solve(
-        self, state: State, stage: Stage, layout: Layout
+        self, state: State, stage: Stage, layout: Layout, jumps: Jumps
     ) -> tuple[State, Profile | None, tuple[Profile, Result] | None]:
         """The state and the profile of live spots at the stage's start, and the leg in which the holder may stop."""
         claim, has_jumps = self.claim, stage.market.jump_rate > 0
@@ -148,9 +148,9 @@ class Problem:
         plain = own = None
         if state.plain:
             outer = live.outer + (0 if has_jumps or not alive else alive[0])
-            plain = Leg(claim, stage, layout, self.scale, ends=False).solve(state.plain, recorded=outer)
+            plain = Leg(claim, stage, layout, jumps, self.scale, ends=False).solve(state.plain, recorded=outer)
         if alive:
-            own = Leg(claim, stage, live, self.scale, not claim.knocks_in).solve(state.value, plain and plain[1])
+            own = Leg(claim, stage, live, jumps, self.scale, not claim.knocks_in).solve(state.value, plain and plain[1])
         profile = own and own[0]
         return State(profile or state.value, plain and plain[0]), profile, plain or own
 
@@ -231,6 +231,15 @@ class Problem:
         stopped = set(profile.knots[profile.stops != NOBODY].tolist())
         found += [Corner(kink) for kink in claim.kinks if kink in stopped]
         return plan.around(edges * np.exp(stage.velocity * stage.years), layout.spots[np.flatnonzero(kinked)]), found
+
+
+def _work(stage: Stage, layout: Layout, jumps: Jumps, legs: int) -> float:
+    """The weights are measured times: for obstacles that move, and for applying and building the jump matrices."""
+    nodes, (gather, _) = len(layout.spots), jumps
+    step = (
+        nodes * (3 if stage.velocity and stage.american else 2 if len(gather.first) else 1) + len(gather.weights) / 25
+    )
+    return legs * len(layout.times) * step + 1000 * len(gather.first)
 
 
 def _rounded(corners: list[Corner], variance: float, travel: float) -> list[Corner]:

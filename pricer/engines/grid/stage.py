@@ -134,7 +134,13 @@ def _less(log_spot: float, log_cash: float) -> float:
 
 
 def _frames(
-    claim: Claim, period: Period, market: Market, length: float, window: tuple[float, float], travelled: float, is_fast: bool
+    claim: Claim,
+    period: Period,
+    market: Market,
+    length: float,
+    window: tuple[float, float],
+    travelled: float,
+    is_fast: bool,
 ) -> list[tuple[float, float, float]]:
     """Where drift swamps diffusion the mesh follows it, but stands still while a level passes through the window.
 

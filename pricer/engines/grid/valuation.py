@@ -24,7 +24,8 @@ from pricer.results import DELTA, ERROR, GAMMA, PRICE, RHO, ROWS, THETA, VEGA, Y
 _CACHED = 64
 _BUMP = 2e-3  # of the change that moves the spot by one deviation
 _BUMPED = {VEGA: "vol", RHO: "rate", YIELD_RHO: "div_yield"}
-_MOST_BUMPED_WORK = 4e6  # six bumps of a costlier grid would take far longer than its price
+# Six bumps of a costlier grid would take far longer than its price. If the first grid is one, each is small and single.
+_MOST_BUMPED_WORK, _SMALL_BUMP = 1e7, 0.02
 _PRICE_NOISE = 1e-13  # of the price or the scale
 _BROAD_CELL = 3e-3  # of the length
 _FAR_TAIL = 1e-150  # what the march adds against subnormal numbers stays far below this
@@ -123,7 +124,10 @@ def _sensitivity(solution: Solution, market: Market, name: str) -> Floats:
     if isinstance(term, TermStructure) and name == "vol":
         central = min(term.levels) > step and (term + -step).forwards.min() > 0
     price = _price(problem, solution.profile, market.spot)
-    change = bumped(step) - bumped(-step) if central else 4 * bumped(step) - 3 * price - bumped(2 * step)
+    if solution.work > _MOST_BUMPED_WORK:
+        change = 2 * (bumped(_SMALL_BUMP * step) - price) / _SMALL_BUMP
+    else:
+        change = bumped(step) - bumped(-step) if central else 4 * bumped(step) - 3 * price - bumped(2 * step)
     return _denoised(change, _PRICE_NOISE * np.maximum(np.abs(price), problem.scale)) / (2 * step) + 0.0
 
 
