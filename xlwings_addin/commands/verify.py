@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "tables", nargs="*", metavar="table", help="a paper, such as le, or a table, such as le_table_2 (default: all)"
     )
-    parser.add_argument("--all", action="store_true", help="list every number that does not reproduce, not the worst")
+    parser.add_argument("--all", action="store_true", help="list every number that does not reproduce")
     parser.add_argument("--slow", action="store_true", help="also run the papers' slow methods again; takes minutes")
     parser.add_argument("--errata", action="store_true", help="print the papers' faults and the evidence, as Markdown")
 
@@ -101,7 +101,7 @@ def _report(results: Sequence[Result], *, every: bool) -> list[str]:
     for note, group in by_note.items():
         lines.append(f"  {len(group):>4} x {note}")
         shown = group if every else [max(group, key=_gap)]
-        lead = "worst: " if len(shown) < len(group) else ""
+        lead = "largest gap: " if len(shown) < len(group) else ""
         lines += [f"{'':9}{lead}{_describe(result, varied)}" for result in shown]
     lines += _run_again(results)
     for result in (result for result in results if result.is_off):

@@ -265,7 +265,7 @@ class TableSheet:
         if title == PRINTED and len(quantities := {record["quantity"] for record in block.records}) == 1:
             sheet.put(top, 0, QUANTITIES[quantities.pop()].label, "heading")
         left = min(block.columns.values())
-        sheet.put(top, left, title, "header", span=len(firsts))
+        sheet.put(top, left, title, "block", span=len(firsts))
         sheet.fit(top, title, left, len(firsts))
         for depth, key in enumerate(self.column_keys, 1):
             above = [name for name in self.column_keys[:depth] if name in block.keys]

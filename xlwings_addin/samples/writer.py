@@ -33,6 +33,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "reason": {**_WRAPPED, **_WRONG},
     "header": {**_WRAPPED, **_BOXED, "bold": True, "font_color": "white", "bg_color": NAVY},
     "subheader": {**_WRAPPED, **_BOXED, "font_color": NAVY, "bg_color": "#E4EAF4"},
+    "block": {**_WRAPPED, **_BOXED, "bold": True, "font_color": "white", "bg_color": NAVY, "align": "left"},
     "band": {**_RULED, "bold": True, "font_color": NAVY, "bg_color": "#E4EAF4"},
     "label": _RULED,
     "prose": {**_RULED, **_WRAPPED, "align": "left", "indent": 1},
