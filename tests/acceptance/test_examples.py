@@ -13,7 +13,11 @@ from xlwings_addin.samples.sheet import Sheet
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
-FORMULAS = [found for text in TEXTS.values() for found in re.findall(r"`=([^`]+)` \| (-?\d+\.\d+) \|", text)]
+FORMULAS = [
+    (formula if "," in formula else formula.replace(";", ","), value)  # Calc parts arguments with semicolons
+    for text in TEXTS.values()
+    for formula, value in re.findall(r"`=([^`]+)` \| (-?\d+\.\d+) \|", text)
+]
 
 
 def term_sheet():

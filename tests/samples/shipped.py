@@ -3,6 +3,7 @@
 from functools import cache
 
 from xlwings_addin import samples
+from xlwings_addin.samples.sheet import DATE
 from xlwings_addin.samples.workbook import Workbook, stored_values
 
 REBUILD = "the committed workbook is stale: run `pricer samples`"
@@ -30,7 +31,11 @@ def with_stored_results(name):
 
 def disagreements(name, sheet, results):
     """Those of a sheet's results, by cell, that differ from the stored ones by more than a retuned engine could."""
-    inputs = [value for cell, value in sheet.values.items() if sheet.styles[cell][0] == "input"]
+    inputs = [
+        value
+        for cell, value in sheet.values.items()
+        if sheet.styles[cell][0] == "input" and sheet.styles[cell][1] != DATE
+    ]
     scale = max((value for value in inputs if isinstance(value, float)), default=1)
     found = {}
     for cell, fresh in results.items():
@@ -47,5 +52,5 @@ def disagreements(name, sheet, results):
 def _tolerance(text, scale, size, sheet_name):
     if text.startswith("100*"):
         return _PERCENT
-    sensitive = sheet_name in ("Pricer", "Book") or "_BOUNDARY" in text or "_GREEKS" in text
+    sensitive = sheet_name in ("Option", "Book") or "_BOUNDARY" in text or "_GREEKS" in text
     return _PRICE * scale + sensitive * _SENSITIVE * size

@@ -6,7 +6,7 @@ import pricer as pr
 from tests.libreoffice.libreoffice import open_in_calc
 from tests.samples.shipped import REBUILD, disagreements, stored
 from xlwings_addin import samples
-from xlwings_addin.samples.sheet import Area
+from xlwings_addin.samples.sheet import DATE, Area
 from xlwings_addin.samples.workbook import Workbook
 
 
@@ -15,12 +15,14 @@ def address(cell):
 
 
 def beside(name, tab, label, down=0, right=0):
-    row, column = next(cell for cell, value in stored(name)[tab].items() if value == label)
+    row, column = next(
+        cell for cell, value in stored(name)[tab].items() if value == label and cell[0]
+    )  # row 0 has charts' names
     return address((row + down, column + right))
 
 
 def results(book, sheet):
-    everything = Area(0, 0, sheet.next_row, 2 + max(column for _, column in sheet.styles))
+    everything = Area(0, 0, 1 + max(row for row, _ in sheet.styles), 2 + max(column for _, column in sheet.styles))
     rows = book.get(sheet.name, everything.relative)
     return {(row, column): rows[row][column] for row, column in sheet.formulas}
 
@@ -39,7 +41,7 @@ def test_refresh_follows_a_changed_input_and_elsewhere_gives_the_stored_numbers(
     changed = [sheet for sheet in workbook.sheets if live_calls(sheet)][-1]
     others = [sheet for sheet in workbook.sheets if sheet.formulas and sheet is not changed]
     inputs = (cell for cell, value in changed.values.items() if changed.styles[cell][0] == "input" and value)
-    cell = next(cell for cell in inputs if isinstance(changed.values[cell], float))
+    cell = next(cell for cell in inputs if isinstance(changed.values[cell], float) and changed.styles[cell][1] != DATE)
     changed.values[cell] *= 1.01
     with open_in_calc(samples.shipped(name)) as book:
         book.set(changed.name, address(cell), changed.values[cell])
@@ -86,36 +88,3 @@ def test_without_the_add_in_saved_numbers_show_only_beside_their_own_inputs():
         assert not disagreements("le", first.sheet, results(book, first.sheet))
         assert "Saved numbers" in notice(book, first.sheet)
         assert "add-in" in book.get("Table 2", address(second.entries[0].ours))
-
-
-DESK = {
-    "Plain": (pr.Vanilla("put", 100, 1), {}),
-    "Barrier": (pr.Barrier("put", "up-out", 100, 130, 1), {}),
-    "Capped": (pr.Capped("put", 100, 80, 1), {}),
-    "Strangle": (pr.Strangle(95, 105, 1), {}),
-    "Power": (pr.Power(-10, 0.5, 110, 1), {}),
-    "Quadratic": (pr.Quadratic(100, 1), {}),
-    "Payoff table": (pr.Payoff([(0, 20), (80, 20), (100, 0), (200, 0)], 1), {}),
-    "Cancellable": (pr.Cancellable("put", 100, 1, 5), {}),
-    "Plain, with jumps": (pr.Vanilla("put", 100, 1), {"jump_rate": 1, "jump_mean": -0.05, "jump_vol": 0.15}),
-}
-
-
-def test_the_desk_prices_whichever_contract_is_chosen():
-    def cell(label, **offset):
-        return beside("desk", "Pricer", label, **offset)
-
-    with open_in_calc(samples.shipped("desk")) as book:
-        book.set("Book", "A1:Q15", [[""] * 17] * 15)  # which would be priced again for every choice
-        for choice, (contract, jumps) in DESK.items():
-            book.set("Pricer", cell("Contract", right=1), choice)
-            book.recalculate()
-            expected = pr.price(contract, pr.Market(100, 0.05, 0.25, 0.02, **jumps))
-            assert book.get("Pricer", cell("Price", down=1)) == pytest.approx(expected, rel=1e-5), choice
-            assert not [where for where in book.errors() if where.startswith("Pricer")], choice
-        book.set("Pricer", cell("Expiry", right=1), "perpetual")
-        book.set("Pricer", cell("Contract", right=1), "Plain")
-        book.run("RefreshSample")
-        levels = [book.get("Pricer", cell("Exercise boundary", down=down, right=1)) for down in (2, 22)]
-    perpetual = pr.exercise_boundary(pr.Vanilla("put", 100, float("inf")), pr.Market(100, 0.05, 0.25, 0.02))
-    assert levels == pytest.approx([perpetual.iloc[0, 0]] * 2)

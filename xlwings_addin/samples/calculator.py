@@ -85,7 +85,7 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "HLOOKUP": _look_up,
     "MATCH": lambda value, among, _exact: np.ravel(among).tolist().index(value) + 1.0,
 }
-_SPELLING = {"^": "**", "=": "==", "<>": "!=", "%": "/100", "{": "[", "}": "]", ";": ","}
+_SPELLING = {"^": "**", "=": "==", "<>": "!=", "%": "/100", "{": "[[", "}": "]]", ";": "],["}
 
 
 def _parse(text: str) -> ast.expr:
@@ -145,9 +145,11 @@ class Calculator:
         """A formula without its "=". Addresses in it refer to `sheet`."""
         return self._walk(_parse(text), sheet or Sheet("", ""))
 
-    def _walk(self, node: ast.expr, sheet: Sheet) -> Any:
-        def walk(child: ast.expr) -> Any:
-            return self._walk(child, sheet)
+    def _walk(self, node: ast.expr, sheet: Sheet, may_fail: bool = False) -> Any:
+        """An error ends the calculation, unless it stands where an IF over arrays may yet pass over it."""
+
+        def walk(child: ast.expr, may_fail: bool = False) -> Any:
+            return self._walk(child, sheet, may_fail)
 
         value: Any
         match node:
@@ -155,8 +157,8 @@ class Calculator:
                 value = self._read(reference.decode(), sheet)
             case ast.Constant(value=constant):
                 value = constant
-            case ast.List(elts=items):
-                value = [[walk(item)] for item in items]
+            case ast.List(elts=rows):
+                value = [[walk(item) for item in row.elts] for row in rows if isinstance(row, ast.List)]
             case ast.UnaryOp(op=op, operand=operand):
                 value = _OPERATORS[type(op)](walk(operand))
             case ast.BinOp(left=left, op=op, right=right):
@@ -165,7 +167,9 @@ class Calculator:
                 value = _OPERATORS[type(comparison)](walk(left), walk(right))
             case ast.Call(func=ast.Name(id="IF"), args=[condition, then, otherwise]):
                 if isinstance(holds := walk(condition), np.ndarray):
-                    value = np.where(holds, *(np.array(walk(branch), dtype=object) for branch in (then, otherwise)))
+                    value = np.where(
+                        holds, *(np.array(walk(branch, True), dtype=object) for branch in (then, otherwise))
+                    )
                 else:
                     value = walk(then if holds else otherwise)
             case ast.Call(func=ast.Name(id="CHOOSE"), args=[which, *options]):
@@ -175,6 +179,9 @@ class Calculator:
                 value = _call_ours(name, values) if name in FUNCTIONS else _BUILT_IN[name](*values)
             case _:
                 raise FormulaError(f"cannot calculate {ast.unparse(node)}")
+        for item in () if may_fail or not isinstance(node, ast.Call) else np.array(value, dtype=object).flat:
+            if isinstance(item, CellError):
+                raise FormulaError(f"{ast.unparse(node).partition('(')[0]} gives {item}")
         return _simplified(value)
 
     def _read(self, reference: str, sheet: Sheet) -> list[list[Any]]:
@@ -188,8 +195,4 @@ class Calculator:
 
 
 def _call_ours(name: str, values: list[Any]) -> Any:
-    result = FUNCTIONS[name](*(value.tolist() if isinstance(value, np.ndarray) else value for value in values))
-    for item in np.array(result, dtype=object).flat:
-        if isinstance(item, CellError):
-            raise FormulaError(f"{name} gives {item}")
-    return result
+    return FUNCTIONS[name](*(value.tolist() if isinstance(value, np.ndarray) else value for value in values))

@@ -162,9 +162,21 @@ class Sheet:
     def distinct_formulas(self) -> list[Formula]:
         return list(dict.fromkeys(self.formulas.values()))
 
+    @property
+    def next_hidden_column(self) -> int:
+        return _FIRST_HIDDEN_COLUMN + len(self.hidden_columns)
+
+    def hidden_table(self, formula: str, rows: int, columns: int) -> Area:
+        """One array formula for a chart, with a spare column into which it may spill."""
+        area = Area(0, self.next_hidden_column, rows, columns)
+        self.hidden_columns += range(area.column, area.column + columns + 1)
+        self.set_formula(Formula(formula, area))
+        self.styles |= dict.fromkeys(area.cells(), ("plain", "General"))
+        return area
+
     def out_of_sight(self, formulas: Sequence[str]) -> Area:
         """A hidden column of formulas, for what only a chart needs."""
-        area = Area(0, _FIRST_HIDDEN_COLUMN + len(self.hidden_columns), len(formulas))
+        area = Area(0, self.next_hidden_column, len(formulas))
         self.hidden_columns.append(area.column)
         for index, formula in enumerate(formulas):
             self.set_formula(Formula(formula, area.part(index)))

@@ -4,6 +4,7 @@ A pricing function is a stem, which names a contract, and an ending, which names
 OPTION takes any contract, by the names of its terms.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
@@ -189,7 +190,7 @@ class Spec:
     @property
     def usage(self) -> str:
         names = (f"[{argument.name}]" if argument.optional else argument.name for argument in self.arguments)
-        return f"{self.name}({', '.join(names)})"
+        return re.sub(r"\[name2\].*(?=, \[name)", "...", f"{self.name}({', '.join(names)})")
 
 
 def _arguments(text: str, replaces: Mapping[str, str] | None = None) -> tuple[Argument, ...]:
@@ -224,7 +225,9 @@ def _option_spec(ending: str) -> Spec:
 _BOOK_ARGUMENTS = (
     ARGUMENTS["book"],
     _OUTPUTS._replace(
-        optional=True, help=f"{_OUTPUTS.help}; also totals, and scenarios such as spot=-10%,0,10% vol=0,5%"
+        optional=True,
+        help="the columns wanted, such as price, delta, implied_vol or pnl; also totals [by underlying] [only], "
+        "units=desk, and scenarios such as spot=-10%,0,10% vol=0,5% rate=1% days=7",
     ),
     ARGUMENTS["terms"]._replace(
         optional=True, help="names and values in two columns, for what the book's rows leave out"
