@@ -47,15 +47,14 @@ def require_libreoffice():
 class Calc:
     """A running LibreOffice, with the profile of a home folder."""
 
-    def __init__(self, home):
+    def __init__(self, home, path=os.defpath):
         self.home = home
         command = [
             _python_with_uno(),
             Path(__file__).with_name("uno_driver.py"),
             *find_office(home).command("--headless"),
         ]
-        # LibreOffice takes the first python3 on the PATH for its own.
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {"PATH": os.defpath}
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {"PATH": path}
         self.driver = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment, cwd=home
         )

@@ -1,6 +1,8 @@
 """Installing the extension, checking it and removing it, and the life of its worker."""
 
+import os
 import sys
+import venv
 from contextlib import closing
 
 import psutil
@@ -29,6 +31,9 @@ def workers(calc):
 
 def test_from_a_new_profile_to_its_removal(command, tmp_path, monkeypatch):
     require_libreoffice()
+    venv.create(tmp_path / "env", symlinks=True)
+    monkeypatch.setattr(sys, "prefix", str(tmp_path / "env"))
+    activated = f"{tmp_path}/env/bin:{os.defpath}"
     assert "the extension is not in" in command("doctor", "--libreoffice")[1]
     with monkeypatch.context() as earlier:
         earlier.setattr(config, "python_path", lambda: tmp_path / "removed/python")
@@ -38,7 +43,7 @@ def test_from_a_new_profile_to_its_removal(command, tmp_path, monkeypatch):
     assert command("install", "--libreoffice")[0] == command("doctor")[0] == 0
 
     (tmp_path / "json.py").write_text("raise SystemExit")  # in the folder from which LibreOffice is started
-    with closing(Calc(tmp_path)) as calc, calc.open() as book:
+    with closing(Calc(tmp_path, activated)) as calc, calc.open() as book:
         assert workers(calc) == []
         book.enter("A1", '=AMER_PRICE("put";100;100;1;0.05;20)')
         book.save(tmp_path / "saved/error.ods")
@@ -56,9 +61,10 @@ def test_from_a_new_profile_to_its_removal(command, tmp_path, monkeypatch):
         assert book.get(SHEET, "A1") == Error("#NUM!")
         assert book.enter("B1", "=PRICER_WHY(A1)").endswith("for 20% write 0.2")
 
+    (office.find_office(tmp_path).profile / ".lock").write_text("[Lockdata]\nUser=as after a crash\n")
     assert command("uninstall") == (0, "Removed the extension from LibreOffice\n")
     assert command("uninstall") == (0, "Nothing is installed.\n")
-    assert not list(tmp_path.rglob("pricer_setup.py"))
+    assert not [*tmp_path.rglob("pricer_setup.py"), *tmp_path.rglob("uno*.py")]
 
 
 def test_without_libreoffice_it_says_so(command, monkeypatch):

@@ -3,7 +3,7 @@
 from contextlib import closing
 from statistics import median
 
-from tests.windows.wine import PRICER, PYTHON, Client, here, run
+from tests.windows.wine import PYTHON, Client, here
 from xlwings_addin.vba.generated import start_command
 
 XLWINGS_COMMAND = f'''cmd.exe /D /C ""{PYTHON}" -P -c "import xlwings; xlwings.serve('$(CLSID)')""'''
@@ -34,8 +34,6 @@ def measure(command, member, leading):
 
 
 def main():
-    code, printed = run(PRICER, "install")
-    assert code == 0, printed
     rounds = [{name: measure(*server) for name, server in SERVERS.items()} for _ in range(ROUNDS)]
     print(f"| server | first cell | one cell | {CELLS:,} cells | {CELLS:,} rows in one call |\n" + "| --- " * 5 + "|")
     for name in SERVERS:

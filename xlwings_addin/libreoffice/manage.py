@@ -31,9 +31,6 @@ class _Approver(unohelper.Base, XCommandEnvironment, XInteractionHandler):
 
 
 def run(*_: object) -> None:
-    # A LibreOffice that was running already gets the macro without the order, and must be left as it is.
-    if "PRICER_ORDER" not in os.environ:
-        return
     order, context = json.loads(os.environ["PRICER_ORDER"]), uno.getComponentContext()
     manager = context.getValueByName("/singletons/com.sun.star.deployment.ExtensionManager")
     problem = ""

@@ -6,6 +6,7 @@ to install for every user of the machine.
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -18,12 +19,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from xlwings_addin.libreoffice.extension import EXTENSION_NAME, IDENTIFIER, extension_bytes, extension_parts
-from xlwings_addin.setup.files import holds
+from xlwings_addin.setup.files import holds, remove
 from xlwings_addin.vba.borrowed import SetupError
 
 NOT_FOUND = "LibreOffice is not installed, or soffice is not on the PATH"
 _MAC_PROGRAM = "Applications/LibreOffice.app/Contents/MacOS/soffice"
 _PACKAGES = "libreoffice-calc, python3-uno and libreoffice-script-provider-python"
+_PROCESS = re.compile(rb"/(program/soffice\.bin|MacOS/soffice)\b")
+_SYSTEM_PYTHON = Path("/usr/bin/python3")
 _PATIENCE = 300  # seconds. It takes a few
 
 
@@ -53,12 +56,21 @@ class Office(NamedTuple):
     def install(self) -> None:
         if not self.is_up_to_date():
             self._manage(extension_bytes())
+        for link, module in _uno_links().items():
+            with suppress(OSError):  # it is there already, or the environment is not ours to change
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.symlink_to(module)
 
     def uninstall(self) -> None:
         self._manage(None)
+        for link, module in _uno_links().items():
+            if link.is_symlink() and link.readlink() == module:
+                remove(link)
 
     def _manage(self, extension: bytes | None) -> None:
         self.check_parts()
+        if self._is_running():
+            raise SetupError("LibreOffice is running; close all its windows, and try again")
         macro = self.profile / "user/Scripts/python/pricer_setup.py"
         macro.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as folder:
@@ -70,8 +82,6 @@ class Office(NamedTuple):
                 printed = self._run(f"vnd.sun.star.script:{macro.name}$run?language=Python&location=user", order)
             finally:
                 macro.unlink(missing_ok=True)
-            if not report.exists() and (self.profile / ".lock").exists() and not printed:
-                raise SetupError("LibreOffice is running; close all its windows, and try again")
             if problem := report.read_text(encoding="utf-8") if report.exists() else printed or "it gave no reason":
                 raise SetupError(f"LibreOffice could not change its extensions: {problem}")
 
@@ -84,6 +94,16 @@ class Office(NamedTuple):
             (folder / name).exists() for name in ("scalc", "pythonloader.py", "pythonscript.py")
         ):
             raise SetupError(f"LibreOffice lacks Calc or Python; on Debian and Ubuntu, install {_PACKAGES}")
+
+    def _is_running(self) -> bool:
+        """Its lock may be left from a crash, so a process must also be there that names no other profile."""
+        if not (self.profile / ".lock").exists():
+            return False
+        with suppress(OSError):
+            commands = subprocess.run(["ps", "xww", "-o", "args="], capture_output=True).stdout.splitlines()
+            own = self.profile.as_uri().encode()
+            return any(_PROCESS.search(line) and (own in line or b"UserInstallation" not in line) for line in commands)
+        return True
 
     def _run(self, macro: str, order: Mapping[str, object]) -> str:
         """What LibreOffice printed, if it failed."""
@@ -104,6 +124,21 @@ class Office(NamedTuple):
                 if office.poll() is None:
                     os.killpg(office.pid, signal.SIGKILL)
         return f"it ended with the code {office.returncode}. {printed}" if office.returncode else ""
+
+
+def _uno_links() -> dict[Path, Path]:
+    """Links to LibreOffice's Python modules, to lie in this environment.
+
+    A Linux distribution's LibreOffice embeds the system's Python, which takes its packages from whichever python3 is
+    first on the PATH. Started from a shell in which this environment is active, it would miss its own, and crash.
+    """
+    if sys.platform != "linux" or not _SYSTEM_PYTHON.exists() or Path(sys.prefix) in _SYSTEM_PYTHON.parents:
+        return {}
+    question = "import sys, uno; print('python%d.%d' % sys.version_info[:2], uno.__file__)"
+    answer = subprocess.run([_SYSTEM_PYTHON, "-I", "-c", question], capture_output=True, text=True).stdout
+    version, _, uno = answer.strip().partition(" ")
+    packages = Path(sys.prefix, "lib", version, "site-packages")
+    return {packages / name: Path(uno).with_name(name) for name in ("uno.py", "unohelper.py") if uno}
 
 
 def find_office(home: Path | None = None) -> Office | None:

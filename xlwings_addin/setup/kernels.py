@@ -25,6 +25,16 @@ _VARIATIONS: tuple[dict[str, Any], ...] = (
     {"barrier_type": "down-out", "barrier": 80},
     {"window_start": 0.5},
 )
+_PUT: dict[str, Any] = {"option_type": "put", "spot": 100, "strike": 100, "expiry": 0.5, "rate": 0.05, "vol": 0.25}
+_NAMED_VARIATIONS: tuple[dict[str, Any], ...] = (
+    {"rate": "3M:4%; 1Y:5%", "dividends": "0.2:1"},
+    {"dividends": "0.2:1", "dividend_model": "escrowed"},
+    {"exercise": "european"},
+    {"exercise": "quarterly"},
+    {"barrier_type": "up-out", "barrier": 120, "watch": "quarterly"},
+    {"barrier_type": "double-out", "lower": 80, "upper": 120},
+)
+_NAMED_ENDINGS: dict[str, dict[str, Any]] = {"GREEKS": {}, "BOUNDARY": {"points": 2}, "IMPVOL": {"price": 5}}
 # A paper's method is tried on each of these, and refuses those that its paper does not cover.
 _PAPER_VARIATIONS: tuple[dict[str, Any], ...] = (
     {},
@@ -32,8 +42,8 @@ _PAPER_VARIATIONS: tuple[dict[str, Any], ...] = (
     {"window_start": 0.5, "div_yield": 0},
 )
 _BAR = "Compiling {percentage:3.0f}%|{bar}| {elapsed} {desc:<18}"
-# Rough shares of the time, against 1 for any other step: the two calls that compile the main engines.
-_COLLOCATION_SHARE, _GRID_SHARE = 25, 12
+# A stem that compiles each main engine, and its rough share of the time, against 1 for any other step.
+_ENGINES = {"collocation": ("AMER", 25), "the lattice": ("AMER_BARRIER", 10), "the grid": ("AMER_CANCELLABLE", 12)}
 
 
 def compile_all() -> None:
@@ -66,12 +76,19 @@ def are_compiled() -> bool:
 
 
 def _steps() -> Iterator[tuple[str, int, Iterator[Call]]]:
-    yield "collocation", _COLLOCATION_SHARE, _calls("AMER", ("PRICE",), ({},), {})
-    yield "the grid", _GRID_SHARE, _calls("AMER_BARRIER", ("PRICE",), ({},), {})
+    for engine, (stem, share) in _ENGINES.items():
+        yield engine, share, _calls(stem, ("PRICE",), ({},), {})
     for stem in STEMS:
         yield stem, 1, _calls(stem, ("GREEKS", "BOUNDARY"), _VARIATIONS, {"outputs": "price european"})
+    yield "implied vols", 1, _calls("AMER", ("IMPVOL",), _VARIATIONS, {})
+    yield "dates and curves", 1, _calls_by_name()
     for name in METHOD_NAMES[1:]:
         yield name, 1, _paper_calls(name)
+
+
+def _calls_by_name() -> Iterator[Call]:
+    for variation, (ending, wanted) in product(_NAMED_VARIATIONS, _NAMED_ENDINGS.items()):
+        yield f"OPTION_{ending}", {"terms": [list(term) for term in (_PUT | variation | wanted).items()]}
 
 
 def _paper_calls(name: str) -> Iterator[Call]:
