@@ -110,6 +110,10 @@ class Column:
         codes = np.where(rows, merged[len(self.others) :][other.codes], merged[self.codes])
         return Column(np.where(rows, other.numbers, self.numbers), codes, others)
 
+    def mapped(self, function: Callable[[Any], Any]) -> "Column":
+        """What a function makes of each entry of `others`."""
+        return Column.of_items(self.codes, [None if item is None else function(item) for item in self.others])
+
     def or_else(self, other: "Column") -> "Column":
         return self.replaced(~self.given & other.filled, other)
 

@@ -29,10 +29,13 @@ _DOUBTFUL_STRIKE, _ABSURD_STRIKE = 10.0, 200.0
 
 
 class Fill:
-    """`own` holds what the rows say themselves, and `columns` their terms from all sources, by name."""
+    """`own` holds what the rows say themselves, and `columns` their terms from all sources, by name.
+
+    Without `stock_spots`, only those terms are read that tell the stocks and their spots.
+    """
 
     def __init__(
-        self, cells: pd.DataFrame, layout: Layout, request: BookRequest, stock_spots: Mapping[str, Any]
+        self, cells: pd.DataFrame, layout: Layout, request: BookRequest, stock_spots: Mapping[str, Any] | None
     ) -> None:
         self._cells, self._layout, self._request, self.count = cells, layout, request, len(cells)
         self.absent = Column.of_one(None, self.count)
@@ -43,16 +46,13 @@ class Fill:
         self._section = self._listings(SECTION, partial(_read_sections, has_tickers="underlying" in layout.in_sections))
         self.underlying = self._underlyings()
         self._market_rows = self._look_up_markets()
-        for term in ("day_count", "calendar"):
-            self._fill(term, layout.notation)
-        names = [*layout.terms, *request.given, "spot", "vol"]
-        for term in dict.fromkeys(
-            name for name in names if name not in (*DESCRIPTIVE, *self.columns) and name in TERMS
-        ):
-            self._fill(term, layout.notation)
+        wanted = TERMS.keys() - DESCRIPTIVE if stock_spots is not None else {"contract", "spot", *_OF_OPTIONS}
+        for term in dict.fromkeys(("day_count", "calendar", *layout.terms, *request.given, "spot", "vol")):
+            if term in wanted:
+                self._fill(term, layout.notation)
         self.is_stock = self._stocks()
         self.quote, self.spread = self._quotes()
-        stock_rows = _mapped(self.underlying, lambda name: stock_spots.get(name.upper()))
+        stock_rows = self.underlying.mapped(lambda name: (stock_spots or {}).get(name.upper()))
         spot = self["spot"].or_else(self.absent.replaced(self.is_stock, self.quote)).or_else(stock_rows)
         self.columns["spot"] = spot.or_else(Column.of_one(layout.stated.get("spot"), self.count))
         self._compare_with_symbols()
@@ -75,7 +75,7 @@ class Fill:
 
         def field(name: str) -> Column:
             values = Column.of_items(codes, [getattr(listing, name, None) or None for listing in listings])
-            return _mapped(values, partial(read_cell, name, "", notation)) if name == "expiry" else values
+            return values.mapped(partial(read_cell, name, "", notation)) if name == "expiry" else values
 
         return field
 
@@ -239,10 +239,6 @@ def _read_sections(titles: str, has_tickers: bool) -> Listing:
     """A word in capitals is taken for a ticker only where options are listed without theirs."""
     sections = [it for it in map(read_section, titles.split("; ")) if it and (has_tickers or not it.underlying)]
     return Listing(**{name: value for section in sections for name, value in section._asdict().items() if value})
-
-
-def _mapped(column: Column, function: Callable[[Any], Any]) -> Column:
-    return Column.of_items(column.codes, [None if item is None else function(item) for item in column.others])
 
 
 def _zone(calendar: object) -> Any:

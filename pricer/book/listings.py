@@ -48,6 +48,7 @@ _OPTIONS = _patterns(
 _NOISE = re.compile(r" (?:us|equity|index|exp|expires|option|@|\((?:100|[a-z]+lys?|[ap]m)\))(?= |$)")
 _TICKER = re.compile(r"[$^]?([a-z][a-z&]{0,9}\d?(?:[./ -][a-z]{1,2})?|\d{3,6}(?:\.[a-z]{1,2})?)")
 _SOUNDS_LIKE_OPTION = re.compile(r"(?!.*\b(?:etf|etn|fund)\b)(?=.*\d).*\b(?:call|put)\b")
+_SHORTEST_SYMBOL = len("X270219C5")
 _PADDED_DIGITS, _FEWEST_THOUSANDTHS = 6, 4
 
 _SECTIONS = _patterns(
@@ -91,7 +92,7 @@ class Listing(NamedTuple):
 
 def read_option(cell: object) -> Listing | None:
     """The option that a symbol or a description names."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or len(cell) < _SHORTEST_SYMBOL:
         return None
     text = _NOISE.sub("", " ".join(tidy(cell).replace("|", " ").replace("_", " ").split()))
     found = next(filter(None, (pattern.fullmatch(text) for pattern in _OPTIONS)), None)

@@ -138,7 +138,7 @@ class Plan:
 
     def _stocks(self, cells: pd.DataFrame) -> set[tuple[str, float | None]]:
         """Each underlying, with the spot of each of its stock rows, and with None if it has an option."""
-        fill = Fill(cells[cells[REMARK] == ""], self.layout, self.request, {})
+        fill = Fill(cells[cells[REMARK] == ""], self.layout, self.request, None)
         spots = fill["spot"].numbers.astype(object)
         spots[~fill.is_stock] = None
         pairs = set(zip(fill.underlying.codes.tolist(), spots.tolist(), strict=True))

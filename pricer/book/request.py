@@ -15,7 +15,7 @@ from pricer.book.layout import Layout, settle
 from pricer.book.listings import name_of
 from pricer.book.names import COLUMNS, DESCRIPTIVE, listed, match_headers, near_misses
 from pricer.book.survey import survey
-from pricer.book.table import REMARK, Row, Table, as_frame, is_blank
+from pricer.book.table import REMARK, SECTION, Row, Table, as_frame, is_blank
 from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.methods import choose
 from pricer.intake.named import find_term
@@ -131,15 +131,15 @@ def _read_markets(market: Any, notation: Notation) -> Markets:
     rows = _market_rows(market)
     table, start = Table.find(rows, {})
     names = match_headers(table.headers).get("underlying") or match_headers(table.headers).get("symbol")
-    if not names:
+    if not names or table.sides:
         raise InputError("market", f"needs a column underlying; the headers are {listed(table.headers)}")
     chosen = {"underlying": names[0].header, "symbol": ""}
     prices = [source for term in ("quote", "last") for source in table.candidates.get(term, ())]
     if prices and all(source.column == names[0].column for source in table.candidates.get("spot", ())):
         chosen["spot"] = prices[0].header
     table, start = Table.find(rows, chosen)
-    cells = table.arrange(as_frame(rows[start:], len(table.headers)))
-    layout = settle(table, survey(cells.assign(**{REMARK: ""}), table), {}, notation, expects_point=True)
+    cells = as_frame(rows[start:], len(table.headers)).assign(**{REMARK: "", SECTION: ""})
+    layout = settle(table, survey(cells, table), {}, notation, expects_point=True)
     layout.sources = {term: source for term, source in layout.sources.items() if term not in DESCRIPTIVE}
     used = {names[0].column, *(source.column for source in layout.sources.values())}
     layout.warnings += near_misses(table.headers, used, layout.sources)

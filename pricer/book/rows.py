@@ -18,6 +18,7 @@ from pricer.dates import is_serial, spelled
 from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.named import Product, decide_product
 from pricer.intake.terms import DEFAULTS, TERMS, names_of
+from pricer.intake.times import DividendsByRow
 from pricer.market import Market
 from pricer.numerics.types import Floats, Ints, Mask
 
@@ -31,7 +32,7 @@ _FLAGS = {
 
 
 class Group(NamedTuple):
-    """Rows that differ only in their numbers and option types, each of which is a column vector."""
+    """Rows that differ only in their numbers, option types and dividends, each of which is a column vector."""
 
     rows: Ints
     contract: Contract
@@ -63,6 +64,10 @@ class Rows:
             self._check_terms((self._products.codes == code) & ~fill.is_stock, self._products.others[code])
         self._check_dates()
         self.sizes = self._sizes()
+        # A contract that is called a call or a put need not part the two into groups.
+        named_types = self._products.mapped(lambda it: isinstance(it, Product) and dict(it.words).get("option_type"))
+        fill.columns["option_type"] = fill["option_type"].replaced(named_types.holds(bool), named_types)
+        self._products = self._products.mapped(_without_type)
 
     def refuse(self, rows: Mask, error: PricerError) -> None:
         self.errors[rows & self.sound] = error
@@ -73,7 +78,7 @@ class Rows:
             return
         columns = {term: column for term, column in self.fill.columns.items() if term != "contract"}
         keys = [self._products.codes, np.isnan(self.fill["valuation_date"].numbers)]
-        keys += [column.codes for term, column in columns.items() if term not in ("option_type", "side")]
+        keys += [column.codes for term, column in columns.items() if term not in ("option_type", "dividends", "side")]
         table = np.array([key[rows] for key in keys if key.any()])
         order = np.lexsort(table)
         starts = 1 + np.flatnonzero((table[:, order[1:]] != table[:, order[:-1]]).any(axis=0))
@@ -90,7 +95,9 @@ class Rows:
         def terms(of: type) -> dict[str, Any]:
             found = {}
             for term in (term for term in names_of(of) if term in columns):
-                if (item := columns[term].others[columns[term].codes[first]]) is not None:
+                if term == "dividends":
+                    found[term] = DividendsByRow(columns[term].codes[rows, None], columns[term].others)
+                elif (item := columns[term].others[columns[term].codes[first]]) is not None:
                     found[term] = arrays[term][rows] if term == "option_type" else item
                 elif term == "valuation_date" and not math.isnan(arrays[term][first, 0]):
                     dates = arrays[term][rows]
@@ -236,6 +243,12 @@ class Rows:
                 {("multiplier", size): count for size, count in zip(sizes.tolist(), counts.tolist(), strict=True)}
             )
         return np.where(np.isnan(given), assumed, given)
+
+
+def _without_type(product: Any) -> Product | None:
+    if not isinstance(product, Product):
+        return None
+    return Product(product.kind, tuple(pair for pair in product.words if pair[0] != "option_type"), ())
 
 
 def _latest_times(column: Column) -> Floats:

@@ -58,6 +58,7 @@ ROWS = ("rows", None)
 DOUBTFUL_COMMA = "1,250"
 
 _ONLY_POINT = r"^[-+]?(0?\.|\d{4,}\.|\d+\.(\d{0,2}|\d{4,})$|.*\..*[eE])"  # 1.250 may be 1250
+_COMMONEST = re.compile(r"(\d{4}-\d\d-\d\d)|0\.\d+|\d+\.(?:\d\d?|\d{4,})")  # an ISO date, or a number with a point
 _WORDS = ("word", "text", "flag")
 _DATED = ("time", "date", "dates", "curve", "table")
 # Words that are not priced, but that show a column to hold this term, so that their rows are refused.
@@ -123,7 +124,7 @@ def _facts(term: str, cells: pd.Series) -> Facts:
     sizes = np.full(len(found), np.nan)
     for code, (cell, count) in enumerate(zip(found, np.bincount(codes, minlength=len(found)).tolist(), strict=True)):
         if not is_blank(cell) and not (isinstance(cell, str) and tidy(cell) in NOTHING + UNKNOWN):
-            sizes[code] = _size(cell)
+            sizes[code] = np.nan if kind in (*_WORDS, "table") else _size(cell)
             facts.update(dict.fromkeys(("filled", *_cell_facts(term, cell)), count))
     if kind not in _WORDS:
         numbers[~plain] = sizes[codes]
@@ -156,7 +157,8 @@ def _number_facts(term: str, numbers: np.ndarray) -> dict[str, float]:
 def _cell_facts(term: str, cell: Any) -> Iterator[object]:
     kind = TERMS[term].kind
     readings = (read_cell(term, "", Notation(mark, order), cell) for mark, order in ((".", "dmy"), (",", "mdy")))
-    value = next((value for value in readings if not isinstance(value, PricerError)), None)
+    # A table is costly to read, and no header is weighed by it.
+    value = None if kind == "table" else next((it for it in readings if not isinstance(it, PricerError)), None)
     is_unsupported = term in _UNSUPPORTED and _UNSUPPORTED[term].search(tidy(str(cell)))
     if is_unsupported or (value is not None and not (kind == "dates" and is_number(cell))):
         yield "fitting"
@@ -177,6 +179,9 @@ def _votes(kind: str, cell: str) -> Iterator[str]:
     is_pairs = kind in ("table", "curve", "rebate") and is_table(cell)
     parts = [part for row in split_pairs(cell) for part in row] if is_pairs else [tidy(cell)]
     for text in items_of(cell) if kind == "dates" else parts:
+        if common := _COMMONEST.fullmatch(text):
+            yield from ["dated"] if common[1] else ["."] * (not is_pairs or not is_bracketed(cell))
+            continue
         numbers = number_readings(text)
         if len(numbers) == 1 and not (is_pairs and is_bracketed(cell)):
             yield from numbers

@@ -173,15 +173,13 @@ class Table:
             return EMPTY
         terms = [cell for cell in self._terms(row) if not isinstance(cell, str) or tidy(cell) not in NOTHING + UNKNOWN]
         label = next(iter(terms or filled))
-        if any(map(read_option, terms)) or (not terms and any(map(read_option, filled))):
-            return ""
         if (
             isinstance(filled[0], str)
             and _TOTAL_OR_CASH.search(tidy(filled[0]))
             and not self._names_position(row, filled[0])
         ):
             return NO_POSITION
-        if any(map(_is_numeric, terms)):
+        if any(map(_is_numeric, terms)) or any(map(read_option, terms or filled)):
             return ""
         if len(terms) <= 1:
             self._enter(str(label), read_section(str(label)))
@@ -194,13 +192,13 @@ class Table:
         return [row[column] for column in self._term_columns if column < len(row) and not says_nothing(row[column])]
 
     def _names_position(self, row: Row, label: str) -> bool:
-        """A position in the shares of Total has a price, an option type or a contract."""
+        """A position in the shares of Total has a price, an option type, a contract or a symbol."""
         for term in ("contract", "option_type", "quote", "last"):
             for column in (typed for it in self.candidates.get(term, ()) for typed in self._typed_columns(it.column)):
                 value = read_cell(term, "", Notation(), row[column]) if row[column] != label else None
                 if not isinstance(value, PricerError | Asset | None):
                     return True
-        return False
+        return any(map(read_option, row))
 
     def _enter(self, title: str, section: Listing | None) -> None:
         """A title holds until another states the same term, or until one that is not understood."""

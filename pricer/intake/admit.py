@@ -16,8 +16,8 @@ from pricer.intake.checks import barrier_conflicts, conflicts
 from pricer.intake.screen import Screen
 from pricer.intake.tables import is_rebate_curve, read_payoff, read_rebate
 from pricer.intake.terms import MAX_EXPIRY, TERMS, find_word, names_of, read_word
-from pricer.intake.times import Today, conventions, is_empty, years_in
-from pricer.market import Market
+from pricer.intake.times import DividendsByRow, Today, conventions, is_empty, years_in
+from pricer.market import Dividend, Market
 from pricer.numerics.types import Floats, Ints, Mask, Number
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
@@ -100,8 +100,6 @@ class _Call:
 
     def __init__(self, contract: Contract, market: Market, numbers: dict[str, Any], days_later: float) -> None:
         self.contract, self.market, self.days_later = contract, market, days_later
-        if isinstance(market.dividends, Iterator):  # such as a zip, which each group of rows would read again
-            self.market = replace(market, dividends=list(market.dividends))
         self.curves = {name: numbers[name] for name in ("rate", "vol", "div_yield") if isinstance(numbers[name], Curve)}
         self.has_rebate_curve = is_rebate_curve(numbers.get("rebate"))
         numbers |= dict.fromkeys([*self.curves, *["rebate"] * self.has_rebate_curve], 0.0)
@@ -125,6 +123,11 @@ class _Call:
             else:
                 row.reshape(screen.shape)[...] = screen.numbers(name)
         self.now = np.array(math.nan) if now is None else now
+        paid = market.dividends
+        if not isinstance(paid, DividendsByRow):  # a zip must not be used up by the first group of rows
+            paid = DividendsByRow(np.array(0), [list(paid) if isinstance(paid, Iterator) else paid])
+        self.paid, self.dividends = paid, dict[tuple[int, float], tuple[Dividend, ...]]()
+        self.by_row = [np.broadcast_to(each, screen.shape) for each in (self.now, self.expiry_dates, paid.codes)]
         if days_later:
             passed = screen.spread(years_in(self.counter, self.now, days_later))
             for name in (name for name in self.terms if TERMS[name].kind == "time"):
@@ -170,8 +173,8 @@ class _Call:
         """The rows, parted by whatever their tables and schedules depend on."""
         frequent = any(word in STEPS_A_YEAR for word in words.values())
         is_bermudan = "exercise" in self.listed or words.get("exercise") in STEPS_A_YEAR
-        keys = []
-        if self.now.ndim and (frequent or self.listed or self.curves or not is_empty(self.market.dividends)):
+        keys = [self.screen.spread(self.paid.codes)] if self.paid.codes.ndim else []
+        if self.now.ndim and (frequent or self.listed or self.curves or not all(map(is_empty, self.paid.tables))):
             keys.append(self.screen.spread(self.now))
         if frequent and (dated := is_serial(self.expiry_dates)).any():
             keys.append(self.screen.spread(np.where(dated, self.expiry_dates, 0.0)))
@@ -187,10 +190,8 @@ class _Call:
         yield from np.split(rows[order], 1 + np.flatnonzero((table[:, order[1:]] != table[:, order[:-1]]).any(axis=0)))
 
     def _batch(self, shared: dict[str, Any], rows: Ints) -> Batch:
-        first, kind = np.unravel_index(rows[0], self.screen.shape), type(self.contract)
-        now, expiry_date = (
-            float(np.broadcast_to(each, self.screen.shape)[first]) for each in (self.now, self.expiry_dates)
-        )
+        kind = type(self.contract)
+        now, expiry_date, code = (each.flat[rows[0]].item() for each in self.by_row)
         years_later = float(years_in(self.counter, np.array(now), self.days_later)) if self.days_later else 0.0
         today = Today(now, self.counter, self.notation, self.days_later, years_later)
         for name, word in shared.items():
@@ -203,7 +204,9 @@ class _Call:
         numbers = self.table[: len(Market.NUMBERS) + len(kind.NUMBERS)]
         numbers = numbers if rows.size == numbers.shape[1] else np.ascontiguousarray(numbers[:, rows])
         curves = {name: today.curve(name, curve) for name, curve in self.curves.items()}
-        batch = Batch(kind, shared, today.dividends(self.market.dividends), numbers, curves)
+        if (key := (code, now if is_serial(now) else 0.0)) not in self.dividends:
+            self.dividends[key] = today.dividends(self.paid.tables[code])
+        batch = Batch(kind, shared, self.dividends[key], numbers, curves)
         for name in ("exercise_start", "window_start"):  # a date that has passed
             if name in kind.NUMBERS:
                 np.maximum(batch[name], 0.0, out=batch[name])

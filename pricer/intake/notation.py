@@ -6,6 +6,7 @@ import reprlib
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -86,6 +87,7 @@ def number_readings(text: str) -> dict[str, float]:
     }
 
 
+@lru_cache(maxsize=4096)  # a book has few dates, in many cells
 def date_readings(text: str) -> dict[str, date]:
     """The date that tidy text names under each order of day and month that can read it."""
     text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", text))
@@ -172,6 +174,8 @@ class Notation:
         return number
 
     def number(self, argument: str, cell: Any) -> float:
+        if type(cell) is float:
+            return cell
         if not isinstance(cell, str):
             if not is_number(cell):
                 raise KindError(argument, f"must be a number, got {cell!r}")

@@ -17,7 +17,7 @@ from pricer.intake.notation import Notation, zone_of
 from pricer.intake.tables import MAX_PAIRS
 from pricer.intake.terms import AMOUNT, MAX_EXPIRY, SHARE, TERMS, TIME, read_word
 from pricer.market import Dividend
-from pricer.numerics.types import Floats
+from pricer.numerics.types import Floats, Ints
 
 # In years. A day count may put nothing between two dates, but a dividend that is still to come must stay ahead.
 _SOONEST_DIVIDEND = 1e-8
@@ -40,6 +40,14 @@ class NoValuationDate(InputError):
     def of(cls, argument: str, serial: float) -> "NoValuationDate":
         fix = "times are in years unless there is a valuation_date"
         return cls(argument, f"must be a number, not a date ({spelled(serial)}): {fix}")
+
+
+@dataclass(frozen=True)
+class DividendsByRow:
+    """The dividends of a book of many underlyings, so that it is checked in one call: `codes` broadcast."""
+
+    codes: Ints
+    tables: Sequence[Any]
 
 
 @dataclass(frozen=True)
