@@ -1,9 +1,8 @@
 """The worksheet functions in headless Calc, through the extension that `pricer install` put there."""
 
-import datetime
-
 import pytest
 
+import pricer as pr
 from tests.examples import EXAMPLES, assert_as_in_python
 from tests.libreoffice.libreoffice import PUT, PUT_PRICE, SHEET, Error, open_in_calc, shared_calc
 from tests.vba.sample import write_sample
@@ -71,11 +70,11 @@ def test_an_error_among_the_arguments_is_never_priced(book):
     assert book.enter("B3", "=PRICER_WHY(B2)").endswith("a range holds an error")
 
 
-def test_a_date_arrives_as_its_serial_number(book):
-    book.enter("A1", "=DATE(2027;1;4)")
-    book.enter("B1", '=AMER_PRICE("put";-A1;100;1;0.05;0.2)')
-    serial = (datetime.date(2027, 1, 4) - datetime.date(1899, 12, 30)).days
-    assert book.enter("C1", "=PRICER_WHY(B1)").endswith(f"got -{serial}")
+def test_a_date_arrives_as_one_and_a_value_of_0_as_0(book):
+    book.enter("A1:B4", [["option_type", "put"], ["spot", 9], ["strike", 9], ["vol", 0.2]])
+    book.enter("C1", "=DATE(2027;7;4)")
+    shown = book.enter("D1", '=OPTION_PRICE(A1:B4;"valuation_date";"2027-01-04";"expiry";C1;"rate";0)')
+    assert shown == pytest.approx(pr.price(pr.Vanilla("put", 9, 181 / 365), pr.Market(9, 0, 0.2)))
 
 
 def test_whole_columns_end_together_at_their_last_filled_cell(book):

@@ -17,6 +17,12 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the extension i
 
 
 @pytest.fixture
+def tmp_path(tmp_path):
+    (tmp_path / "Zoë Smith").mkdir()
+    return tmp_path / "Zoë Smith"
+
+
+@pytest.fixture
 def command(pricer, tmp_path, monkeypatch):
     """Runs a command for a new home folder."""
     monkeypatch.setattr(kernels, "are_compiled", lambda: True)
@@ -52,8 +58,9 @@ def test_from_a_new_profile_to_its_removal(command, tmp_path, monkeypatch):
         first.kill()
         assert book.enter("A2", PUT) == PUT_PRICE
         [second] = workers(calc)
-        code, printed = command("uninstall")
-        assert (code, "LibreOffice is running" in printed) == (1, True)
+        for refused in ("install", "uninstall"):
+            code, printed = command(refused)
+            assert (code, "LibreOffice is running" in printed) == (1, True)
         assert book.enter("A3", PUT) == PUT_PRICE
     second.wait(60)
 

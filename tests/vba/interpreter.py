@@ -189,6 +189,7 @@ class Excel:
         self.app, self.machine = ExcelApplication(), machine
         self.book, self.sheet = self.app.add_workbook(), self.app.sheet(1)
         self.caller, self.entered, self.log, self.links = VBAErrorValue(2023), {}, [], []
+        self.dates_from_1904 = False
         self._add_members(monkeypatch)
         for name, code in (modules or built_modules()).items():
             if name not in ("ThisWorkbook", "Sheet1"):
@@ -246,6 +247,7 @@ class Excel:
         add(Application, "MacroOptions", logged("MacroOptions"), parameters=described)
         add(Workbook, "FollowHyperlink", logged("FollowHyperlink"), parameters=("Address",))
         add(Workbook, "IsAddin", None, lambda _, hidden: self.log.append(("IsAddin", hidden)))
+        add(Workbook, "Date1904", lambda _: self.dates_from_1904)
         add(Workbook, "LinkSources", links, parameters=("Type",))
         add(Workbook, "BreakLink", logged("BreakLink"), parameters=("Name", "Type"))
         add(Worksheet, "ChartObjects", lambda _: Chart())

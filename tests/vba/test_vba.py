@@ -94,6 +94,16 @@ def test_a_currency_format_does_not_round_an_input(excel):
     assert excel.machine.calls[-1][1][0] == 45.123456789
 
 
+def test_a_date_goes_as_its_serial_number_unless_that_counts_from_1904(excel):
+    fill(excel, A1="=DATE(2027,7,4)")
+    excel.sheet.sheet.vba_get("Range", ["A1"]).vba_set("NumberFormat", "yyyy-mm-dd")
+    terms = '"type", "put", "spot", 9, "strike", 9, "rate", 0.05, "vol", 0.2, "valuation_date", "2027-01-04"'
+    formula = f'OPTION_PRICE({terms}, "expiry", Range("A1"))'
+    assert excel.call(formula) == pytest.approx(pr.price(pr.Vanilla("put", 9, 181 / 365), pr.Market(9, 0.05, 0.2)))
+    excel.dates_from_1904 = True
+    assert "counts dates from 1904" in excel.call(f"PRICER_WHY({formula})", "B1")
+
+
 def test_each_bad_element_is_a_real_error_in_its_own_place(excel):
     fill(excel, A1=45, A2=-1, A3="abc", A5="=NA()")
     shown = excel.call('AMER_UOP_PRICE(Range("A1:A5"), 45, 50, 1, 0.0488, 0.4)')

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import zipfile
+from contextlib import suppress
 from importlib.resources import files
 from string import digits
 from typing import Any
@@ -64,12 +65,15 @@ def _settings() -> dict[str, Any]:
     """The worker runs as this process does. -P keeps a document's folder off its import path."""
     environment = {
         name: os.pathsep.join(map(os.path.abspath, os.environ[name].split(os.pathsep)))
-        for name in ("PYTHONPATH", "NUMBA_CACHE_DIR")
+        for name in ("PYTHONPATH", "LD_LIBRARY_PATH", "NUMBA_CACHE_DIR")
         if os.environ.get(name)
     }
+    python = config.python_path()
+    with suppress(OSError):  # doctor must not take python and python3 for two installations
+        python = plain if (plain := python.with_name("python")).samefile(python) else python
     return {
         "service": SERVICE,
-        "command": [str(config.python_path()), "-P", "-m", f"{__package__}.worker"],
+        "command": [str(python), "-P", "-m", f"{__package__}.worker"],
         "environment": environment,
         "zeros": {name: [_meaning_of_zero(argument) for argument in spec.arguments] for name, spec in SPECS.items()},
     }

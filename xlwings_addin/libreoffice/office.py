@@ -54,6 +54,7 @@ class Office(NamedTuple):
         return folder is not None and all(holds(folder / name, content) for name, content in parts.items())
 
     def install(self) -> None:
+        self._check_ready()
         if not self.is_up_to_date():
             self._manage(extension_bytes())
         for link, module in _uno_links().items():
@@ -62,15 +63,13 @@ class Office(NamedTuple):
                 link.symlink_to(module)
 
     def uninstall(self) -> None:
+        self._check_ready()
         self._manage(None)
         for link, module in _uno_links().items():
             if link.is_symlink() and link.readlink() == module:
                 remove(link)
 
     def _manage(self, extension: bytes | None) -> None:
-        self.check_parts()
-        if self._is_running():
-            raise SetupError("LibreOffice is running; close all its windows, and try again")
         macro = self.profile / "user/Scripts/python/pricer_setup.py"
         macro.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory() as folder:
@@ -79,11 +78,12 @@ class Office(NamedTuple):
             order = {"file": extension and file.as_uri(), "identifier": IDENTIFIER, "report": str(report)}
             try:
                 macro.write_bytes(files(__package__).joinpath("manage.py").read_bytes())
-                printed = self._run(f"vnd.sun.star.script:{macro.name}$run?language=Python&location=user", order)
+                failure = self._run(f"vnd.sun.star.script:{macro.name}$run?language=Python&location=user", order)
             finally:
                 macro.unlink(missing_ok=True)
-            if problem := report.read_text(encoding="utf-8") if report.exists() else printed or "it gave no reason":
-                raise SetupError(f"LibreOffice could not change its extensions: {problem}")
+            problem = report.read_text(encoding="utf-8") if report.exists() else failure or "it gave no reason"
+        if problem:
+            raise SetupError(f"LibreOffice could not change its extensions: {problem}")
 
     def check_parts(self) -> None:
         """Linux distributions package Calc and the support for Python apart."""
@@ -94,6 +94,11 @@ class Office(NamedTuple):
             (folder / name).exists() for name in ("scalc", "pythonloader.py", "pythonscript.py")
         ):
             raise SetupError(f"LibreOffice lacks Calc or Python; on Debian and Ubuntu, install {_PACKAGES}")
+
+    def _check_ready(self) -> None:
+        self.check_parts()
+        if self._is_running():
+            raise SetupError("LibreOffice is running; close all its windows, and try again")
 
     def _is_running(self) -> bool:
         """Its lock may be left from a crash, so a process must also be there that names no other profile."""
@@ -106,7 +111,7 @@ class Office(NamedTuple):
         return True
 
     def _run(self, macro: str, order: Mapping[str, object]) -> str:
-        """What LibreOffice printed, if it failed."""
+        """Returns why LibreOffice failed, if it did. The PATH is plain, so that it finds its own Python."""
         environment = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
         with subprocess.Popen(
             self.command("--headless", macro),

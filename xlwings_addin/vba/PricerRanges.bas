@@ -2,18 +2,32 @@
 Option Explicit
 Option Private Module
 
+Private Const DATES_FROM_1904 As String = "#VALUE! this workbook counts dates from 1904, so they would be read " & _
+    "four years early; turn that off under Options, Advanced, or write the dates as text such as 2027-01-04"
+
 ' Value2, because Value rounds a cell formatted as currency to four places, and because Python takes dates as numbers.
 ' Whole columns and whole rows end at their last filled cell. The used range would not do: a spill makes it grow.
 Public Function RangeValues(ByVal area As Object, ByRef arguments As Variant) As Variant
     If area.Areas.Count > 1 Then
         RangeValues = "#VALUE! a range must be one block of cells"
+        Exit Function
     ElseIf IsWhole(area, True) Then
-        RangeValues = Shortened(area, True, SharedLength(area, True, arguments)).Value2
+        Set area = Shortened(area, True, SharedLength(area, True, arguments))
     ElseIf IsWhole(area, False) Then
-        RangeValues = Shortened(area, False, SharedLength(area, False, arguments)).Value2
-    Else
-        RangeValues = area.Value2
+        Set area = Shortened(area, False, SharedLength(area, False, arguments))
     End If
+    RangeValues = area.Value2
+    If area.Worksheet.Parent.Date1904 Then
+        If HasDate(area.Value) Then RangeValues = DATES_FROM_1904
+    End If
+End Function
+
+Private Function HasDate(ByVal items As Variant) As Boolean
+    Dim item As Variant
+    If Not IsArray(items) Then items = Array(items)
+    For Each item In items
+        If VarType(item) = vbDate Then HasDate = True
+    Next item
 End Function
 
 Private Function IsWhole(ByVal area As Object, ByVal down As Boolean) As Boolean

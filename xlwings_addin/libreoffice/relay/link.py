@@ -49,10 +49,10 @@ class Link:
             worker.communicate()
 
     def _start(self) -> None:
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
-        self._worker = subprocess.Popen(
-            self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env={**inherited, **self._environment}
-        )
+        inherited: dict[str, Any] = {k: v for k, v in os.environ.items() if not k.startswith(_NOT_INHERITED)}
+        recorded = {name: _as_bytes(value) for name, value in self._environment.items()}
+        command, pipe = [_as_bytes(word) for word in self._command], subprocess.PIPE
+        self._worker = subprocess.Popen(command, stdin=pipe, stdout=pipe, env={**inherited, **recorded})
         self._exchange(b'["PRICER_WHY", [""]]\n')  # tells a failed start from a call that ends the worker
 
     def _exchange(self, request: bytes) -> Rows:
@@ -66,3 +66,8 @@ class Link:
         with suppress(OSError):
             self.close()
         raise OSError(f"{self._command[0]} ended with the code {worker.wait()}")
+
+
+def _as_bytes(path: str) -> bytes:
+    """Without a locale, LibreOffice's Python would take file names for ASCII."""
+    return path.encode("utf-8", "surrogateescape")

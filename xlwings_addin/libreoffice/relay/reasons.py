@@ -17,7 +17,7 @@ from com.sun.star.uno import RuntimeException
 from .link import Rows
 from .values import error_code, read_arguments, read_range
 
-_CALLS_KEPT = 5000
+_ROOM = 500_000  # characters of the arguments that are kept: some thousands of calls, or a large one
 _CAUSES_SHOWN = 3
 _TOKEN = re.compile(r""""(?:[^"]|"")*"|'(?:[^']|'')*'|[\w.]+\(|.""", re.DOTALL)
 _CALCULATED = object()  # an argument whose value cannot be read from the formula
@@ -27,13 +27,16 @@ class Reasons:
     def __init__(self, zeros: dict[str, list[Any]], ask: Callable[[str, list[Any]], Rows]) -> None:
         self._zeros, self._ask = zeros, ask
         self._failed: dict[str, tuple[str, list[Any], Rows]] = {}  # the latest is the last
+        self._size = 0
 
     def keep(self, name: str, values: list[Any], reply: Rows) -> None:
         key = json.dumps([name, values])
-        self._failed.pop(key, None)
+        if not self._failed.pop(key, None):
+            self._size += len(key)
         self._failed[key] = name, values, reply
-        if len(self._failed) > _CALLS_KEPT:
-            del self._failed[next(iter(self._failed))]
+        while self._size > _ROOM and (oldest := next(iter(self._failed))) != key:
+            del self._failed[oldest]
+            self._size -= len(oldest)
 
     def explained(self, cells: Any) -> Rows:
         """The values of a range, with the worker's text in place of each error that it caused."""
