@@ -1,6 +1,6 @@
 """The lattice: calls and puts in batches, with dividends, curves, dates, barriers or jumps. See docs/lattice.md.
 
-Read in this order: `layer`, `dates`, `march`, `free_boundary`, `jumps`, `rollback`, `rows`, `solver`.
+Read in this order: `layer`, `events`, `march`, `free_boundary`, `jumps`, `mesh`, `rollback`, `rows`, `solver`.
 """
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pricer.contracts import Barrier, BarrierOption, Vanilla
 from pricer.engines.lattice.bumps import Bump
 from pricer.engines.lattice.implied import find_vols
+from pricer.engines.lattice.mesh import NEGLIGIBLE_SPOT
 from pricer.engines.lattice.solver import Problems
 from pricer.intake.batch import SPOT, Batch
 from pricer.numerics.threads import in_chunks
@@ -15,6 +16,7 @@ from pricer.numerics.types import Floats, Ints, Mask
 from pricer.results import ERROR, PRICE, RHO, ROWS, THETA, VEGA, YIELD_RHO, Request
 
 _STANDARD, _HIGH = 1e-6, 1e-7
+_CLEAR_OF_ZERO = 100 * NEGLIGIBLE_SPOT
 _ROWS_PER_THREAD = 100
 _SMALL_DIVIDENDS = 0.25  # of the spot; larger ones may take all of it, and then a put need not gain from vol
 _BUMPED = {VEGA: "vol", RHO: "rate", YIELD_RHO: "div_yield"}
@@ -31,9 +33,11 @@ def value(batch: Batch, request: Request) -> tuple[Floats, int]:
 
     def solve(rows: Ints) -> None:
         results[: THETA + 1, rows], results[ERROR, rows], cells = problems.refine(rows, tolerance[rows])
-        solved = ~np.isnan(cells)
         for greek, bump in bumps.items():
-            results[greek, rows[solved]] = bump.slope(problems, rows[solved], cells[solved])
+            # A bump could end an exercise that the price itself takes.
+            is_held = ~np.isnan(cells) & (results[PRICE, rows] != problems.payoff(rows))
+            results[greek, rows] = 0.0 * cells
+            results[greek, rows[is_held]] = bump.slope(problems, rows[is_held], cells[is_held])
 
     in_chunks(solve, order[taken[order]], _ROWS_PER_THREAD)
     return results, int(np.isnan(results[PRICE]).sum())
@@ -57,7 +61,11 @@ def _takes(batch: Batch) -> Mask:
     if not issubclass(batch.kind, Vanilla | BarrierOption) or batch.rebate_curve is not None:
         return np.zeros(len(batch), dtype=bool)
     taken = (batch["expiry"] < np.inf) & (batch["strike"] > 0)
-    return taken if batch.kind is Vanilla else taken & (batch["jump_rate"] == 0)
+    if batch.kind is Vanilla:
+        return taken
+    # The nodes stop short of zero, so a barrier down there would be missed.
+    lowest = batch["barrier" if batch.kind is Barrier else "lower"]
+    return taken & (batch["jump_rate"] == 0) & (lowest > _CLEAR_OF_ZERO * batch["strike"])
 
 
 def _by_case(batch: Batch) -> tuple[Ints, Ints]:
@@ -73,13 +81,13 @@ def _by_case(batch: Batch) -> tuple[Ints, Ints]:
 
 def _tolerance(batch: Batch, request: Request) -> Floats:
     """The few plain contracts that collocation leaves are still owed its accuracy."""
-    is_plain = np.full(len(batch), not batch.time_dependent_terms() and batch.kind in (Vanilla, Barrier))
-    if batch.dividends:
-        is_plain &= batch["expiry"] < batch.dividends[0].time
+    is_plain = batch["expiry"] < (batch.dividends[0].time if batch.dividends else np.inf)
+    for has_term in batch.time_dependent_terms().values() if is_plain.any() else ():
+        is_plain &= np.logical_not(has_term)
     if is_plain.any():
         is_plain &= (batch["jump_rate"] == 0) & (np.maximum(batch["rate"], batch["div_yield"]) >= 0)
-        if isinstance(contract := batch.contract, Barrier):
-            out_of_the_money = contract.sign * (contract.strike - contract.barrier) > 0
-            is_regular = contract.knocks_out and contract.is_up == (contract.sign < 0)
+        if isinstance(contract := batch.contract, BarrierOption):
+            is_regular = contract.barrier_type == ("down-out" if contract.sign > 0 else "up-out")
+            out_of_the_money = (contract.lower < contract.strike) & (contract.strike < contract.upper)
             is_plain &= is_regular & out_of_the_money & (contract.window_start == 0)
     return np.where(is_plain | request.high_accuracy, _HIGH, _STANDARD)

@@ -11,8 +11,8 @@ from pricer.numerics.types import Floats, Ints
 from pricer.results import PRICE
 
 # Large beside the solver's noise, and small beside the scale on which a price bends.
-_VOL_BUMP = 0.01  # of the vol
-_RATE_BUMP = 1e-3
+_VOL_BUMP = 0.005  # of the vol
+_RATE_BUMP = 5e-4
 
 
 class Bump(NamedTuple):

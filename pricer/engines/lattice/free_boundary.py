@@ -40,7 +40,7 @@ def find_boundaries(layer: np.record, start: int, stop: int) -> None:
 
 @inline
 def _edges(layer: np.record, block: int, least: float) -> Lanes:
-    """1 where a node is exercised and the next is not, or the reverse. Up to sign·S + `least`, a value is the payoff."""
+    """1 where just one of a node and the next is exercised, which is to say worth at most sign·S + `least`."""
     here = if_less(layer.sign * load(layer.spots, block) + least, load(layer.values, block), 1.0, 0.0)
     return if_less(layer.sign * load(layer.spots, block + 1) + least, load(layer.values, block + 1), 1.0 - here, here)
 

@@ -16,8 +16,7 @@ _LEAST_VEGA = 2.0  # tolerances for a unit of ln vol; with less, the price is to
 
 def find_vols(problems: Problems, rows: Ints, quotes: Floats, tolerance: Floats) -> Floats:
     """Secant steps in the logs of vol and time value, where an option at the money is a line. NaN if they fail."""
-    terms = problems.terms[rows]
-    payoff = np.maximum(terms["sign"] * (terms["spot"] - terms["strike"]), 0.0)
+    strikes, payoff = problems.terms["strike"][rows], np.maximum(problems.payoff(rows), 0.0)
     floor = np.where(quotes > payoff, payoff, 0.0)
 
     def miss_at(log_vols: Floats, at: Ints, coarse: bool) -> Floats:
@@ -44,14 +43,14 @@ def find_vols(problems: Problems, rows: Ints, quotes: Floats, tolerance: Floats)
                 secant = (miss - missed[at]) / (here - before[at])
                 slope = slopes[at] = np.where((secant > 0) & (secant < np.inf), secant, slopes[at])
                 # Until a slope is known, that of a Gaussian tail, which steepens with the distance from the money.
-                tail = 1 + np.maximum(np.log(0.05 * terms["strike"][at] / (quotes[at] - floor[at])), 0.0)
+                tail = 1 + np.maximum(np.log(0.05 * strikes[at] / (quotes[at] - floor[at])), 0.0)
                 step = np.clip(-miss / np.where(slope > 0, slope, tail), -_LONGEST_STEP, _LONGEST_STEP)
                 inside = (here + step >= low[at]) & (here + step <= high[at])
                 before[at], missed[at] = here, miss
                 log_vols[at] = np.where(inside, here + step, (low[at] + high[at]) / 2)
                 done[at] = inside & (np.abs(step) < last_step) & (slope > 0)
                 at = at[~done[at] & (log_vols[at] > np.log(_LEAST_VOL)) & (log_vols[at] < np.log(_MOST_VOL))]
-            steep = slopes * (quotes - floor) > _LEAST_VEGA * tolerance * np.maximum(terms["strike"], quotes)
+            steep = slopes * (quotes - floor) > _LEAST_VEGA * tolerance * np.maximum(strikes, quotes)
             settled = np.flatnonzero(done & steep)
     vols = np.full(len(rows), np.nan)
     vols[settled] = np.exp(log_vols[settled])

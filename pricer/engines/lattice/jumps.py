@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numba import int64
 
-from pricer.engines.lattice.layer import NORMAL_REACH, coarsen, convolve, copy_flat, refine
+from pricer.engines.lattice.layer import coarsen, convolve, copy_flat, refine, taps_of
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, load, store
 from pricer.numerics.special import NORMAL_DENSITY_AT_0
@@ -40,7 +40,7 @@ def forecast(
     for _ in range(halvings):
         size = coarsen(integral, size, work.spare)
     weight = terms.jump_rate * dt * math.sqrt(survival)
-    convolve(integral, size, mean / spacing, deviation / spacing, weight, work.spare)
+    convolve(integral, size, spacing, mean, deviation, weight, work.spare)
     for _ in range(halvings):
         size = refine(integral, size, work.spare)
 
@@ -87,9 +87,10 @@ def _moment(terms: np.record, power: float) -> float:
 @bare_kernel
 def inflow_today(layer: np.record, terms: np.record, position: float) -> float:
     """The jump rate times the expected value after a jump from one position."""
-    mean, deviation = position + terms.jump_mean / layer.spacing, terms.jump_vol / layer.spacing
+    mean = position * layer.spacing + terms.jump_mean
+    lowest, taps = taps_of(mean, terms.jump_vol, layer.spacing)
     expected = 0.0
-    for node in range(int(mean - NORMAL_REACH * deviation) - 1, int(mean + NORMAL_REACH * deviation) + 2):
+    for node in range(lowest, lowest + taps):
         value = layer.values[min(max(node, layer.first), layer.last)]
-        expected += value * math.exp(-0.5 * ((node - mean) / deviation) ** 2)
-    return terms.jump_rate * expected * NORMAL_DENSITY_AT_0 / deviation
+        expected += value * math.exp(-0.5 * ((node * layer.spacing - mean) / terms.jump_vol) ** 2)
+    return terms.jump_rate * expected * NORMAL_DENSITY_AT_0 * layer.spacing / terms.jump_vol

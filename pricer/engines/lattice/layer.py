@@ -20,12 +20,12 @@ ROOM = MAX_NODES + 4 * MARGIN
 BEHIND = WIDTH // 2 - 1  # nodes of a stencil that lie below its middle cell
 _ON_NODE = 1e-10  # cells; nearer is rounding
 LEAST_EXCESS = 1e-13  # of the strike; less is rounding
-NORMAL_REACH = 6.5  # deviations; the tail beyond is 4e-11
+_NORMAL_REACH = 6.5  # deviations; the tail beyond is 4e-11
 
 FREE_BOUNDARY = np.dtype(
     [("node", "i8"), *((name, "f8") for name in ("position", "unit", "scale", "bend")), ("known", "?")], align=True
 )
-"""At ξ cells from `position` the value exceeds the payoff by `unit`·(ξ + `bend`·ξ²)². 
+"""At ξ cells from `position` the value exceeds the payoff by `unit`·(ξ + `bend`·ξ²)².
 
 `node` is about a cell away, and `scale` is 1/√`unit`.
 """
@@ -87,6 +87,12 @@ def lay_nodes(layer: np.record, origin: float, spacing: float, size: int) -> Non
 def position_of(layer: np.record, spot: float) -> float:
     """In cells from node 0."""
     return (math.log(spot) - layer.origin) / layer.spacing if spot > 0 else -math.inf
+
+
+@bare_kernel
+def node_at(layer: np.record, spot: float) -> int:
+    """The nearest that lies within the edges."""
+    return round(min(max(position_of(layer, spot), layer.first), layer.last))
 
 
 @inline
@@ -210,18 +216,25 @@ def refine(values: Floats, size: int, middles: Floats) -> int:
 
 
 @bare_kernel
-def convolve(values: Floats, size: int, mean: float, deviation: float, factor: float, spare: Floats) -> None:
-    """Replace values by `factor` times their expectation after a normal move, whose mean and deviation are in cells.
+def taps_of(mean: float, deviation: float, spacing: float) -> tuple[int, int]:
+    """The lowest move that counts, in cells, and how many do. A value that grows like S adds the variance upwards."""
+    lowest = math.floor((mean - _NORMAL_REACH * deviation) / spacing)
+    return lowest, WIDTH * math.ceil(((mean + (_NORMAL_REACH + deviation) * deviation) / spacing + 1 - lowest) / WIDTH)
 
-    The trapezoid rule errs by exp(-2π²·deviation²) on a smooth function. Values are flat beyond their ends.
+
+@bare_kernel
+def convolve(
+    values: Floats, size: int, spacing: float, mean: float, deviation: float, factor: float, spare: Floats
+) -> None:
+    """Replace values by `factor` times their expectation after a normal move of ln S. They are flat beyond their ends.
+
+    On a smooth function the trapezoid rule errs by exp(-2π²·(deviation/spacing)²).
     """
-    reach = NORMAL_REACH * deviation
-    lowest = math.floor(mean - reach)
-    taps = WIDTH * int(2 * reach / WIDTH + 1.25)
+    lowest, taps = taps_of(mean, deviation, spacing)
     density, padded = spare, spare[taps:]
     mass = 0.0
     for tap in range(0, taps, WIDTH):
-        z = (count() + (tap + lowest - mean)) / deviation
+        z = ((count() + (tap + lowest)) * spacing - mean) * (1 / deviation)
         bell = exp(-0.5 * z * z)
         store(density, tap, bell)
         mass += total(bell)

@@ -16,7 +16,7 @@ from pricer.engines.lattice.free_boundary import (
     settle_boundaries,
     true_value,
 )
-from pricer.engines.lattice.layer import LEAST_EXCESS, convolve, is_exercised, position_of
+from pricer.engines.lattice.layer import LEAST_EXCESS, convolve, is_exercised, node_at
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, if_less, load, store
 from pricer.numerics.types import Floats
@@ -63,7 +63,7 @@ def leap(layer: np.record, stage: np.record, terms: np.record, years: float, spa
     """Back over the last `years` of a stage, in one convolution."""
     mean, deviation = drift_of(stage, terms) * years, math.sqrt(stage.variance * years)
     discount = math.exp(-stage.rate * years)
-    convolve(layer.values, layer.size, mean / layer.spacing, deviation / layer.spacing, discount, spare)
+    convolve(layer.values, layer.size, layer.spacing, mean, deviation, discount, spare)
     layer.strike = terms.strike - stage.escrow * discount
 
 
@@ -89,8 +89,7 @@ def march(
     spot_loss = 1 - survival * (1 + growth)
 
     exercises, has_jumps, knocks_in = may_exercise(stage, terms), terms.jump_rate > 0, terms.knocks_in
-    at_lower = round(position_of(held, waiting.lower)) if knocks_in and waiting.lower > 0 else 0
-    at_upper = round(position_of(held, waiting.upper)) if knocks_in and waiting.upper < math.inf else 0
+    at_lower, at_upper = node_at(held, terms.lower), node_at(held, terms.upper)
     first, last, escrow, step = held.first, held.last, stage.escrow, 0
     start, stop = first, last
     while step < steps:
@@ -122,8 +121,10 @@ def march(
                 if held.boundaries[side].known:
                     follow_boundary(held, held.boundaries[side], 1 - 2 * side)
             if knocks_in:
-                low = true_value(held, at_lower) if at_lower else waiting.values[waiting.first] * discount
-                high = true_value(held, at_upper) if at_upper else waiting.values[waiting.last] * discount
+                low = true_value(held, at_lower) if waiting.lower > 0 else waiting.values[waiting.first] * discount
+                high = (
+                    true_value(held, at_upper) if waiting.upper < math.inf else waiting.values[waiting.last] * discount
+                )
                 _step(waiting, waiting.first, waiting.last, weights, -math.inf, work, has_jumps, since)
                 waiting.values[waiting.first], waiting.values[waiting.last] = low, high
         if floored and not escrow:

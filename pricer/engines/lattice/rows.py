@@ -7,7 +7,8 @@ import numpy as np
 from pricer.engines.lattice import jumps
 from pricer.engines.lattice.layer import CURVATURE, SLOPE, VALUE, position_of, stencil, weights
 from pricer.engines.lattice.march import drift_of
-from pricer.engines.lattice.rollback import bound_spots, grade, roll_back
+from pricer.engines.lattice.mesh import find_reaches, grade
+from pricer.engines.lattice.rollback import roll_back
 from pricer.engines.timeline import lay_out
 from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.numerics.lanes import total
@@ -24,12 +25,14 @@ def solve_rows(
     lives: np.ndarray,
     rows_terms: np.ndarray,
     room: np.ndarray,
-    bounds: Floats,
+    reaches: np.ndarray,
     rows: Ints,
     cells: Floats,
     results: Floats,
 ) -> None:
     """Column i of `results` is for `rows[i]` at `cells[i]` cells to a deviation, and is left alone if declined.
+
+    `room` holds a row's stages before and after grading.
 
     A solve covers a band of spots that the terms alone fix. So rows that follow each other in one band share it, and
     yet no price depends on the other rows.
@@ -54,8 +57,8 @@ def solve_rows(
         if solved != (terms.case, band, cells[column]):
             solved, low = (terms.case, band, cells[column]), math.log(terms.strike) + band * width
             stages = room[1, : grade(stages, terms, room[1])]
-            bound_spots(stages, terms, low, low + width, cells[column], bounds)
-            found = roll_back(work, stages, terms, bounds, cells[column]) if bounds[len(stages) - 1, 1] < 300 else -1
+            find_reaches(stages, terms, low, low + width, cells[column], reaches)
+            found = roll_back(work, stages, terms, reaches, cells[column])
         if found >= 0:
             may_exercise = not terms.knocks_in and (stage.american or (today.end == 0 and today.exercise))
             _read(work.layers[found], stage, terms, spot, escrow, may_exercise, results[:, column])

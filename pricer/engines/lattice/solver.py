@@ -7,6 +7,7 @@ import numpy as np
 
 from pricer.contracts import BarrierOption
 from pricer.engines import timeline
+from pricer.engines.lattice.mesh import REACH
 from pricer.engines.lattice.rollback import TERMS, WORKSPACE
 from pricer.engines.lattice.rows import solve_rows
 from pricer.intake.batch import Batch
@@ -63,12 +64,17 @@ class Problems:
         coarsest = np.minimum(np.maximum(_CELLS_FOR_UNIT_GAIN * np.cbrt(gain), _LEAST_CELLS), _MOST_CELLS)
         return cls(dates, lives, terms, 2 * timeline.most_stages(dates, lives) + 1, coarsest)
 
+    def payoff(self, rows: Ints) -> Floats:
+        """Of exercise today, and negative out of the money."""
+        terms = self.terms[rows]
+        return terms["sign"] * (terms["spot"] - terms["strike"])
+
     def solve(self, rows: Ints, cells: Floats) -> Floats:
         """Price, delta, gamma and theta of some rows, each at its own resolution; NaN where that cannot be done."""
         results = np.full((4, len(rows)), np.nan)
-        stages, bounds = np.empty((2, self.most_stages), timeline.STAGE), np.empty((self.most_stages, 3))
+        room, reaches = np.empty((2, self.most_stages), timeline.STAGE), np.empty(self.most_stages, REACH)
         with _WORKSPACES.borrow() as work:
-            solve_rows(work, self.dates, self.lives, self.terms, stages, bounds, rows, cells, results)
+            solve_rows(work, self.dates, self.lives, self.terms, room, reaches, rows, cells, results)
         return results
 
     def refine(self, rows: Ints, tolerance: Floats) -> Refined:
@@ -80,14 +86,14 @@ class Problems:
         for level in range(2, len(_LEVELS)):
             if level > 2:
                 fine = self.solve(rows[at], _LEVELS[level] * coarsest[at])
-            terms, price = self.terms[rows[at]], fine[PRICE].copy()
+            price = fine[PRICE].copy()
             change = price - middle
             wobble = change + _EXTRAPOLATION * (change - (middle - coarse))
             error = np.maximum(_MARGINS[0] * np.abs(change), _MARGINS[1] * np.abs(wobble))
             # The price stays on its side of the payoff and of zero, and on them if it is there.
-            room = np.minimum(np.abs(price - terms["sign"] * (terms["spot"] - terms["strike"])), price)
+            room = np.minimum(np.abs(price - self.payoff(rows[at])), price)
             fine[PRICE] += np.minimum(np.maximum(_EXTRAPOLATION * change, -room), room)
-            settled = error <= tolerance[at] * np.maximum(terms["strike"], price)
+            settled = error <= tolerance[at] * np.maximum(self.terms["strike"][rows[at]], price)
             done = at[settled]
             found.values[:, done], found.error[done] = fine[:, settled], error[settled]
             found.cells[done] = _LEVELS[level - 1] * coarsest[done]

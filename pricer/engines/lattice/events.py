@@ -29,17 +29,17 @@ def cross_date(
     plain: np.record,
     stage: np.record,
     terms: np.record,
-    date: np.record,
+    event: np.record,
     spare: Floats,
 ) -> None:
     """Fill `layer` from `later`, which is the same claim after the date, and `plain`, which a knock-in turns into."""
     size, held, gain = layer.size, spare, spare[layer.size + 2 * WIDTH :]
     fill(layer.values, int64(0), size + 2 * WIDTH, 0.0)
     low_edge, high_edge = position_of(layer, layer.lower), position_of(layer, layer.upper)
-    _add_constant(layer, held, date.at_lower, -math.inf, low_edge)
-    _add_constant(layer, held, date.at_upper, high_edge, math.inf)
+    _add_constant(layer, held, event.at_lower, -math.inf, low_edge)
+    _add_constant(layer, held, event.at_upper, high_edge, math.inf)
 
-    lower, upper = (terms.lower, terms.upper) if stage.watch and date.has_barrier else (0.0, math.inf)
+    lower, upper = (terms.lower, terms.upper) if stage.watch and event.has_barrier else (0.0, math.inf)
     levels, kept = (-math.inf, 0.0, lower, upper, math.inf), 1 - stage.share
     for piece in range(4):
         low = max(position_of(layer, (levels[piece] + stage.cash) / kept), low_edge)
@@ -49,16 +49,16 @@ def cross_date(
         hit = piece != _BETWEEN and (piece != _BANKRUPT or lower > 0)
         start, stop = int(max(low - WIDTH, 0)), int(min(high + WIDTH, size))
         scale, shift = (0.0, 0.0) if piece == _BANKRUPT else (kept, stage.cash)
-        if hit and not date.waits:
-            fill(held, start, stop, date.rebate)
-        elif date.is_expiry:
-            fill(held, start, stop, date.rebate if date.waits and not hit else 0.0)
+        if hit and not event.waits:
+            fill(held, start, stop, event.rebate)
+        elif event.is_expiry:
+            fill(held, start, stop, event.rebate if event.waits and not hit else 0.0)
         else:
             sample(held, start, stop, layer, plain if hit else later, scale, shift)
         _add_piece(layer, held, low, high)
 
         # Of exercise before and after the dividend, a call prefers the first and a put the second.
-        before, after = _chances(stage, date, hit)
+        before, after = _chances(stage, event, hit)
         strike = later.strike
         if before and (layer.sign > 0 or not after):
             scale, shift, strike = 1.0, 0.0, layer.strike
@@ -69,14 +69,14 @@ def cross_date(
 
 
 @bare_kernel
-def _chances(stage: np.record, date: np.record, hit: bool) -> tuple[bool, bool]:
+def _chances(stage: np.record, event: np.record, hit: bool) -> tuple[bool, bool]:
     """Whether exercise before the dividend, and after it, can add to the value held."""
-    settles = date.is_expiry or (stage.exercise and not date.american_after)
-    if date.waits:
-        return False, hit and settles and (date.is_expiry or stage.watched)
+    settles = event.is_expiry or (stage.exercise and not event.american_after)
+    if event.waits:
+        return False, hit and settles and (event.is_expiry or stage.watched)
     if hit:
         return stage.american, stage.exercise and not stage.watched
-    return stage.american and date.tempts_call, settles
+    return stage.american and event.tempts_call, settles
 
 
 @bare_kernel
@@ -123,7 +123,7 @@ def _root(gain: Floats, node: int) -> float:
 
 
 @bare_kernel
-def reflect(layer: np.record, date: np.record, tilt: float) -> None:
+def reflect(layer: np.record, event: np.record, tilt: float) -> None:
     """Move the corrections that fell past a barrier to their mirror images, where the density has the other sign.
 
     `tilt` is 2·drift/variance, by which the method of images weights a reflection.
@@ -131,16 +131,16 @@ def reflect(layer: np.record, date: np.record, tilt: float) -> None:
     values, first, last = layer.values, layer.first, layer.last
     for cells in range(1, MARGIN):
         if layer.lower > 0:
-            values[first + cells] -= (values[first - cells] - date.at_lower) * math.exp(-tilt * cells * layer.spacing)
+            values[first + cells] -= (values[first - cells] - event.at_lower) * math.exp(-tilt * cells * layer.spacing)
         if layer.upper < math.inf:
-            values[last - cells] -= (values[last + cells] - date.at_upper) * math.exp(tilt * cells * layer.spacing)
+            values[last - cells] -= (values[last + cells] - event.at_upper) * math.exp(tilt * cells * layer.spacing)
     if layer.lower > 0:
-        values[first] = date.at_lower
+        values[first] = event.at_lower
     if layer.upper < math.inf:
-        values[last] = date.at_upper
+        values[last] = event.at_upper
 
 
-DATE = np.dtype(
+EVENT = np.dtype(
     [
         *((name, "f8") for name in ("rebate", "at_lower", "at_upper")),  # the last two: values on the edges' barriers
         *((name, "?") for name in ("is_expiry", "american_after", "tempts_call", "has_barrier", "waits")),
