@@ -10,13 +10,14 @@ import numpy as np
 
 from benchmarks import desk
 from pricer.engines import grid, lattice
-from pricer.engines.lattice.solver import Problems
+from pricer.engines.lattice.problems import Problems
 from pricer.errors import ConvergenceError
 from pricer.intake.admit import admit
 from pricer.results import PRICE, Request
 from tests.reference.terms import reference_price
 
-_FINER = 3.3  # times the cells of the last level but one, which makes the error about a twelfth of the last level's
+_AIMS = {False: 1e-6, True: 1e-7}  # by high accuracy
+_FINER = 2.3  # times the cells of the last level, for about a twelfth of its error
 _GRID_EVERY, _REFERENCE_EVERY = 20, 100
 _WEIGHTS = {"dividends": 5, "curves": 3, "dividends and curves": 4, "exercise dates": 2, "barriers": 3}
 _TURNS = [family for family in desk.FAMILIES for _ in range(_WEIGHTS.get(family, 1))]
@@ -29,9 +30,8 @@ def errors_of(seed: int, family: str, request: Request) -> list[float] | None:
     price, row = lattice.value(batch, request)[0][PRICE, 0], np.zeros(1, dtype=np.int64)
     if np.isnan(price):
         return None
-    problems = Problems.of(batch, row)
-    cells = problems.refine(row, np.array([1e-7 if request.high_accuracy else 1e-6])).cells
-    others = [problems.solve(row, _FINER * cells)[PRICE, 0], np.nan, np.nan]
+    problems = Problems.of(batch, row, _AIMS[request.high_accuracy])
+    others = [problems.solve(row, _FINER * problems.refine(row)["cells"])[0], np.nan, np.nan]
     turn = seed // len(_TURNS)
     if turn % _GRID_EVERY == 0:
         try:
@@ -44,7 +44,7 @@ def errors_of(seed: int, family: str, request: Request) -> list[float] | None:
 
 
 def main(first: int, count: int, request: Request) -> int:
-    aim = 1e-7 if request.high_accuracy else 1e-6
+    aim = _AIMS[request.high_accuracy]
     found: dict[str, list[list[float] | None]] = {family: [] for family in desk.FAMILIES}
     missed = False
     for seed in range(first, first + count):

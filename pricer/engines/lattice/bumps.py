@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricer.engines.lattice.solver import Problems
+from pricer.engines.lattice.problems import Problems
 from pricer.intake.batch import Batch
 from pricer.numerics.types import Floats, Ints
-from pricer.results import PRICE
 
 # Large beside the solver's noise, and small beside the scale on which a price bends.
 _VOL_BUMP = 0.005  # of the vol
@@ -29,9 +28,9 @@ class Bump(NamedTuple):
 
         def moved(shift: Floats | float) -> Problems:
             if curve is None:
-                problems = Problems.of(batch.changed(name, batch[name] + shift), cases)
+                problems = Problems.of(batch.changed(name, batch[name] + shift), cases, 0.0)
             else:
-                problems = Problems.of(replace(batch, curves={**batch.curves, name: curve + float(shift)}), cases)
+                problems = Problems.of(replace(batch, curves={**batch.curves, name: curve + float(shift)}), cases, 0.0)
             if name != "vol":
                 problems.terms[f"{name}_bump"] = shift
             return problems
@@ -40,9 +39,9 @@ class Bump(NamedTuple):
 
     def slope(self, unmoved: Problems, rows: Ints, cells: Floats) -> Floats:
         """It is one-sided where the other side has no price, as when total variance would fall."""
-        below, above = self.down.solve(rows, cells)[PRICE], self.up.solve(rows, cells)[PRICE]
+        below, above = self.down.solve(rows, cells), self.up.solve(rows, cells)
         rise = (above - below) / 2
         if (lost := np.isnan(rise)).any():
-            middle = unmoved.solve(rows[lost], cells[lost])[PRICE]
+            middle = unmoved.solve(rows[lost], cells[lost])
             rise[lost] = np.where(np.isnan(above[lost]), middle - below[lost], above[lost] - middle)
         return rise / self.sizes[rows]

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pricer.engines.lattice.solver import Problems
+from pricer.engines.lattice.problems import Problems
 from pricer.numerics.types import Floats, Ints
-from pricer.results import PRICE
 
 _FIRST_VOL, _LEAST_VOL, _MOST_VOL = 0.3, 0.01, 5.0
 _MOST_STEPS = 16
@@ -14,17 +13,14 @@ _COARSE_STEP, _LAST_STEP = 2e-3, 5e-5
 _LEAST_VEGA = 2.0  # tolerances for a unit of ln vol; with less, the price is too flat to tell one vol from another
 
 
-def find_vols(problems: Problems, rows: Ints, quotes: Floats, tolerance: Floats) -> Floats:
+def find_vols(problems: Problems, rows: Ints, quotes: Floats) -> Floats:
     """Secant steps in the logs of vol and time value, where an option at the money is a line. NaN if they fail."""
     strikes, payoff = problems.terms["strike"][rows], np.maximum(problems.payoff(rows), 0.0)
     floor = np.where(quotes > payoff, payoff, 0.0)
 
     def miss_at(log_vols: Floats, at: Ints, coarse: bool) -> Floats:
         problems.lives["variance"][rows[at]] = np.exp(2 * log_vols)
-        if coarse:
-            prices = problems.solve(rows[at], problems.coarsest[rows[at]])[PRICE]
-        else:
-            prices = problems.refine(rows[at], tolerance[at]).values[PRICE]
+        prices = problems.solve(rows[at]) if coarse else problems.refine(rows[at])["price"]
         return np.log(np.maximum(prices - floor[at], 0.0) / (quotes[at] - floor[at]))
 
     log_vols, slopes = np.full(len(rows), np.log(_FIRST_VOL)), np.full(len(rows), np.nan)
@@ -50,7 +46,9 @@ def find_vols(problems: Problems, rows: Ints, quotes: Floats, tolerance: Floats)
                 log_vols[at] = np.where(inside, here + step, (low[at] + high[at]) / 2)
                 done[at] = inside & (np.abs(step) < last_step) & (slope > 0)
                 at = at[~done[at] & (log_vols[at] > np.log(_LEAST_VOL)) & (log_vols[at] < np.log(_MOST_VOL))]
-            steep = slopes * (quotes - floor) > _LEAST_VEGA * tolerance * np.maximum(strikes, quotes)
+            steep = slopes * (quotes - floor) > _LEAST_VEGA * problems.terms["tolerance"][rows] * np.maximum(
+                strikes, quotes
+            )
             settled = np.flatnonzero(done & steep)
     vols = np.full(len(rows), np.nan)
     vols[settled] = np.exp(log_vols[settled])

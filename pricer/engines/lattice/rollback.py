@@ -15,6 +15,7 @@ TERMS = np.dtype(
     [
         *((name, "f8") for name in ("spot", "sign", "strike", "expiry", "lower", "upper", "rebate", "rebate_slope")),
         *((name, "f8") for name in ("jump_rate", "jump_mean", "jump_vol", "rate_bump", "div_yield_bump")),
+        ("tolerance", "f8"),  # a share of the strike, or of the price if that is larger
         ("case", "i8"),  # the same for rows that differ in spot alone
         ("knocks_in", "?"),
     ],

@@ -1,4 +1,4 @@
-"""The compiled entrance: solves rows at given resolutions, and reads each one's price, delta, gamma and theta."""
+"""The compiled entrance: refines each row until its price can be trusted, and reads its delta, gamma and theta."""
 
 import math
 
@@ -12,7 +12,24 @@ from pricer.engines.lattice.rollback import roll_back
 from pricer.engines.timeline import lay_out
 from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.numerics.lanes import total
-from pricer.numerics.types import Floats, Ints
+from pricer.numerics.types import Ints
+
+SOLUTION = np.dtype(
+    [(name, "f8") for name in ("price", "delta", "gamma", "theta", "error", "cells", "last_price", "last_change")]
+)
+"""A row at `cells` cells to a deviation of ln S. The last two fields are those of the level before."""
+
+LEVEL_RATIO = math.sqrt(2)
+_MOST_LEVELS = 10
+# The error is about what exercise earns over the life, over the cube of the cells. The first level is chosen so that
+# the third will usually do, which bears on the time alone.
+_LEAST_CELLS, _CELLS_FOR_UNIT_GAIN, _MOST_CELLS = 6.5, 22.0, 16.0
+_FEW_WATCH_DATES = 12  # more make the mesh finer anyway
+# An error of order p is 1/(2^(p/2) - 1) of the last change: 1 at second order, 0.55 at third and 0.33 at fourth.
+_EXTRAPOLATION = 0.45
+# The estimate is the larger of these multiples of the last change, and of the change in the extrapolated price. The
+# first covers an order as low as two; the second, levels that agree by chance.
+_MARGINS = 0.65, 1.3
 
 _LEAST_DEVIATION = 1e-6  # of ln S over a stage; less is no diffusion that nodes could follow
 _EXERCISED = 1e-10  # of the strike; a value this near the payoff is the payoff, interpolated
@@ -27,41 +44,73 @@ def solve_rows(
     room: np.ndarray,
     reaches: np.ndarray,
     rows: Ints,
-    cells: Floats,
-    results: Floats,
+    solutions: np.ndarray,
+    refine: bool,
 ) -> None:
-    """Column i of `results` is for `rows[i]` at `cells[i]` cells to a deviation, and is left alone if declined.
+    """Solve `rows` from the cells in their `solutions`, or from the usual first level where those are 0.
 
-    `room` holds a row's stages before and after grading.
+    A row that is declined gets a price of NaN. `room` holds a row's stages before and after grading.
 
     A solve covers a band of spots that the terms alone fix. So rows that follow each other in one band share it, and
     yet no price depends on the other rows.
     """
     work, solved, found = workspace[0], (-1, 0.0, 0.0), -1
-    for column, row in enumerate(rows):
-        terms = rows_terms[row]
-        stages = room[0, : lay_out(dates, lives[row], room[0])]
-        today = stages[0]
-        if today.end == 0:
-            stages = stages[1:]
-        if not _diffuses(stages):
-            continue
-        stage = stages[0]
-        escrow = stage.escrow * math.exp(-stage.rate * stage.end)
-        spot = terms.spot - escrow
-        watched_now = stage.watched or (today.end == 0 and today.watch)
-        if spot <= 0 or (watched_now and not terms.lower < spot < terms.upper):
-            continue
-        width = 0.5 * min(math.sqrt(stage.variance * stage.end), 1.0)
-        band = np.floor(math.log(spot / terms.strike) / width)
-        if solved != (terms.case, band, cells[column]):
-            solved, low = (terms.case, band, cells[column]), math.log(terms.strike) + band * width
-            stages = room[1, : grade(stages, terms, room[1])]
-            find_reaches(stages, terms, low, low + width, cells[column], reaches)
-            found = roll_back(work, stages, terms, reaches, cells[column])
-        if found >= 0:
-            may_exercise = not terms.knocks_in and (stage.american or (today.end == 0 and today.exercise))
-            _read(work.layers[found], stage, terms, spot, escrow, may_exercise, results[:, column])
+    for level in range(_MOST_LEVELS if refine else 1):
+        for index, row in enumerate(rows):
+            terms, solution = rows_terms[row], solutions[index]
+            if level and not solution.error == math.inf:
+                continue
+            solution.price = solution.error = math.nan
+            stages = room[0, : lay_out(dates, lives[row], room[0])]
+            today = stages[0]
+            if today.end == 0:
+                stages = stages[1:]
+            if not _diffuses(stages):
+                continue
+            stage = stages[0]
+            escrow = stage.escrow * math.exp(-stage.rate * stage.end)
+            spot = terms.spot - escrow
+            watched_now = stage.watched or (today.end == 0 and today.watch)
+            if spot <= 0 or (watched_now and not terms.lower < spot < terms.upper):
+                continue
+            cells = solution.cells = solution.cells * (LEVEL_RATIO if level else 1.0) or _first_cells(stages, terms)
+            width = 0.5 * min(math.sqrt(stage.variance * stage.end), 1.0)
+            band = np.floor(math.log(spot / terms.strike) / width)
+            if solved != (terms.case, band, cells):
+                solved, low = (terms.case, band, cells), math.log(terms.strike) + band * width
+                stages = room[1, : grade(stages, terms, room[1])]
+                find_reaches(stages, terms, low, low + width, cells, reaches)
+                found = roll_back(work, stages, terms, reaches, cells)
+            if found >= 0:
+                may_exercise = not terms.knocks_in and (stage.american or (today.end == 0 and today.exercise))
+                _read(work.layers[found], stage, terms, spot, escrow, may_exercise, solution)
+                if refine:
+                    _judge(solution, terms, level)
+
+
+@bare_kernel
+def _first_cells(stages: np.ndarray, terms: np.record) -> float:
+    gain = watch_dates = 0.0
+    for stage in stages:
+        earned, forgone = (stage.div_yield, stage.rate) if terms.sign > 0 else (stage.rate, stage.div_yield)
+        gain += stage.american * max(earned, -forgone, 0.0) * (stage.end - stage.start)
+        watch_dates += stage.watch and not stage.watched
+    gain /= max(watch_dates / _FEW_WATCH_DATES, 1.0)
+    return min(max(_CELLS_FOR_UNIT_GAIN * gain ** (1 / 3), _LEAST_CELLS), _MOST_CELLS)
+
+
+@bare_kernel
+def _judge(solution: np.record, terms: np.record, level: int) -> None:
+    """Extrapolate a price once three levels agree. Until then it is NaN, and its error infinite."""
+    price, change = solution.price, solution.price - solution.last_price
+    wobble = change + _EXTRAPOLATION * (change - solution.last_change)
+    error = max(_MARGINS[0] * abs(change), _MARGINS[1] * abs(wobble))
+    if level >= 2 and error <= terms.tolerance * max(terms.strike, price) and abs(wobble) < math.inf:
+        # The price stays on its side of the payoff and of zero, and on them if it is there.
+        room = min(abs(price - terms.sign * (terms.spot - terms.strike)), price)
+        solution.price, solution.error = price + min(max(_EXTRAPOLATION * change, -room), room), error
+    else:
+        solution.price, solution.error, solution.last_price, solution.last_change = math.nan, math.inf, price, change
 
 
 @bare_kernel
@@ -80,7 +129,7 @@ def _read(
     spot: float,
     escrow: float,
     may_exercise: bool,
-    result: Floats,
+    solution: np.record,
 ) -> None:
     """`spot` is without the `escrow`. Theta comes from the pricing equation."""
     position = position_of(layer, spot)
@@ -93,7 +142,7 @@ def _read(
         decay -= jumps.inflow_today(layer, terms, position)
     payoff = terms.sign * (terms.spot - terms.strike)
     if may_exercise and payoff > 0 and price < payoff + _EXERCISED * terms.strike:
-        result[0], result[1], result[2], result[3] = payoff, terms.sign, 0.0, 0.0
+        solution.price, solution.delta, solution.gamma, solution.theta = payoff, terms.sign, 0.0, 0.0
     else:
-        result[0], result[1], result[2] = max(price, 0.0), slope / spot, (curvature - slope) / spot**2
-        result[3] = decay - stage.rate * escrow * slope / spot
+        solution.price, solution.delta = 0.0 if price < 0 else price, slope / spot
+        solution.gamma, solution.theta = (curvature - slope) / spot**2, decay - stage.rate * escrow * slope / spot
