@@ -24,7 +24,7 @@ _TURNS = [family for family in desk.FAMILIES for _ in range(_WEIGHTS.get(family,
 
 
 def errors_of(seed: int, family: str, request: Request) -> list[float] | None:
-    """Against the finer mesh, the grid and the reference, as shares of the scale: NaN if not tried, None if declined."""
+    """As shares of the scale, against the finer mesh, the grid and the reference: NaN if untried, None if declined."""
     case = desk.draw(seed, family)
     ((_, batch),) = admit(*case).batches
     price, row = lattice.value(batch, request)[0][PRICE, 0], np.zeros(1, dtype=np.int64)

@@ -58,7 +58,7 @@ def solve_rows(
     for level in range(_MOST_LEVELS if refine else 1):
         for index, row in enumerate(rows):
             terms, solution = rows_terms[row], solutions[index]
-            if level and not solution.error == math.inf:
+            if level and solution.error != math.inf:
                 continue
             solution.price = solution.error = math.nan
             stages = room[0, : lay_out(dates, lives[row], room[0])]
