@@ -26,6 +26,11 @@ def puts(count: int) -> Case:
     return pr.Vanilla("put", STRIKE, life), market
 
 
+def calls(count: int) -> Case:
+    life, market = _life_and_market(count)
+    return pr.Vanilla("call", STRIKE, life), market
+
+
 def up_and_out_puts(count: int, slope: Floats | float = 0.0) -> Case:
     life, market = _life_and_market(count)
     barrier = np.maximum(market.spot, STRIKE) * rng.uniform(1.05, 1.4, count)
@@ -34,6 +39,16 @@ def up_and_out_puts(count: int, slope: Floats | float = 0.0) -> Case:
 
 def with_rebates(count: int) -> Case:
     return up_and_out_puts(count, rng.uniform(0.5, 8, count))
+
+
+def down_and_out_calls(count: int, slope: Floats | float = 0.0) -> Case:
+    life, market = _life_and_market(count)
+    barrier = np.minimum(market.spot, STRIKE) / rng.uniform(1.05, 1.4, count)
+    return pr.Barrier("call", "down-out", STRIKE, barrier, life, rebate_slope=slope), market
+
+
+def calls_with_rebates(count: int) -> Case:
+    return down_and_out_calls(count, rng.uniform(0.5, 8, count))
 
 
 def spots_on_one_boundary(count: int) -> Case:

@@ -10,12 +10,10 @@ import QuantLib as ql
 
 import pricer as pr
 from benchmarks import draws, peers
-from benchmarks.speed import BATCH, timed
+from benchmarks.speed import BATCH, QUANTLIB_FINEST, timed
 
 PUTS = 300
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "error-against-time.png"
-# Nodes, iterations and tolerance well past QuantLib's own presets, so that the reference is not ours.
-REFERENCE = ql.QdFpTanhSinhIterationScheme(30, 64, 1e-12)
 
 
 def _quantlib(case: draws.Case, engine: peers.Engine) -> tuple[np.ndarray, float]:
@@ -33,7 +31,7 @@ def main() -> None:
     numba.config.NUMBA_NUM_THREADS = 1
     pr.price(*draws.puts(BATCH))  # loads the kernels
     case = draws.puts(PUTS)
-    exact, _ = _quantlib(case, lambda process: ql.QdFpAmericanEngine(process, REFERENCE))
+    exact, _ = _quantlib(case, lambda process: ql.QdFpAmericanEngine(process, QUANTLIB_FINEST))
     runs = {
         "pricer": {name: _ours(case, name) for name in ("standard", "high")},
         "QuantLib, fixed point": {name: _quantlib(case, peers.fixed_point(name)) for name in peers.SCHEMES},

@@ -1,27 +1,28 @@
-"""A long seeded search for faults in collocation, up to the input limits: python -m benchmarks.sweep [cases]
+"""A long search for faults in collocation, up to the input limits: python -m benchmarks.sweep SEED [CASES]
 
-Each case is checked against high accuracy and against no-arbitrage bounds, and a sample against the grid, which shares
-none of its errors. Of those that collocation hands on, a sample goes through the other engines.
-The grid has a sweep of its own, in tests/engines/grid/sweep.py.
+Each case is checked, before any clamp, against high accuracy and against no-arbitrage bounds. A sample is checked
+against the grid, which shares none of its errors. Of those that collocation hands on, a sample goes through the other
+engines. Use a new seed each time.
 """
 
-import sys
+import argparse
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 import pricer as pr
-from pricer.engines import collocation, european, grid, route
+from pricer.engines import collocation, european, grid, limits, route
 from pricer.intake.admit import admit
 from pricer.intake.batch import Batch
 from pricer.intake.methods import choose
 from pricer.numerics.types import Floats
-from pricer.results import GREEKS, PRICE, Request
+from pricer.results import DELTA, GAMMA, GREEKS, PRICE, VEGA, Request
 
 KINDS = ("put", "call", "up-out", "down-out", "capped put", "capped call", "strangle", "power", "quadratic")
 TOLERANCES = {"desk": 1e-7, "limits": 1e-5}
-HANDED_ON, ON_THE_GRID = 30, 200  # of each kind and range
+SHARES = {"desk": 0.95, "limits": 0.05}  # of the cases; one near the limits costs ten times as much
+HANDED_ON, ON_THE_GRID = 10, 30  # of each kind and range
+TUNING_SEED = 0
 
 
 def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[pr.Contract, pr.Market]:
@@ -63,13 +64,10 @@ def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[
     return contract, pr.Market(spot, rate, vol, div_yield)
 
 
-def _by_collocation(batch: Batch, request: Request) -> Floats:
-    return collocation.value(batch, request)[0]
-
-
 def _plain(batch: Batch, side: str, strike: Floats) -> Floats:
     market = pr.Market(batch["spot"], batch["rate"], batch["vol"], batch["div_yield"])
-    return _by_collocation(admit(pr.Vanilla(side, strike, batch["expiry"]), market).batches[0][1], Request())[PRICE]
+    plain = admit(pr.Vanilla(side, strike, batch["expiry"]), market).batches[0][1]
+    return collocation.value(plain, Request())[0][PRICE]
 
 
 def _beyond_the_grids_error(batch: Batch, price: Floats) -> Floats:
@@ -84,7 +82,7 @@ def _beyond_the_grids_error(batch: Batch, price: Floats) -> Floats:
 
 def _ceiling(batch: Batch) -> Floats:
     """An upper bound, or NaN where none is known."""
-    contract: Any = batch.contract
+    contract = batch.contract
     if batch.kind is pr.Vanilla:
         amount, rate = (batch["spot"], batch["div_yield"]) if contract.sign > 0 else (contract.strike, batch["rate"])
         return amount * np.exp(np.maximum(-rate, 0) * contract.expiry)
@@ -97,49 +95,67 @@ def _ceiling(batch: Batch) -> Floats:
     return plain if batch.kind is pr.Capped else np.where(contract.rebate_at(contract.expiry) == 0, plain, np.nan)
 
 
-def misses(batch: Batch, results: Floats) -> dict[str, Floats]:
-    """By how much each price errs or breaks each bound, as a share of its scale."""
+def breaches(batch: Batch, results: Floats) -> dict[str, Floats]:
+    """By how much each row breaks each bound, in money. A Greek counts by what it adds to a price over a short move."""
     price, contract = results[PRICE], batch.contract
-    held = np.full(len(batch), np.nan)
-    for rows, *case in batch.cases():
-        if (closed_form := european.price(*case)) is not None:
-            held[rows] = closed_form
+    move = batch["spot"] * np.minimum(batch["vol"] * np.sqrt(contract.expiry), 1.0) / 10
     found = {
-        "error": np.abs(price - _by_collocation(batch, Request(high_accuracy=True))[PRICE]),
-        "grid": _beyond_the_grids_error(batch, price),
         "intrinsic": contract.intrinsic(batch["spot"]) - price,
-        "european": held - price,
+        "european": european.value(limits.as_european(batch), Request())[0][PRICE] - price,
         "ceiling": (price - _ceiling(batch)) / 2,  # the bound has an error of its own
         "finite": np.where(np.isfinite(results[: len(GREEKS)]).all(axis=0), 0.0, np.inf),
     }
-    scale = np.maximum(contract.scale, np.abs(price))
-    return {name: np.where(miss > 0, miss / scale, 0.0) for name, miss in found.items()}
+    if batch.kind in (pr.Vanilla, pr.Strangle, pr.Quadratic):
+        found |= {"gamma": -results[GAMMA] * move**2, "vega": -results[VEGA] * batch["vol"] / 10}
+    if batch.kind in (pr.Vanilla, pr.Capped):
+        found["delta"] = -contract.sign * results[DELTA] * move
+    return found
 
 
-def main(cases: int = 126_000) -> int:
-    faults = 0
+def _sweep(batch: Batch, tolerance: float) -> tuple[int, str]:
+    """The number of faults, each of which is printed, and the cells of the table's row."""
+    results = collocation.value(batch, Request(outputs=GREEKS), clamped=False)[0]
+    solved = ~np.isnan(results[PRICE])
+    others = batch.take(np.flatnonzero(~solved)[:HANDED_ON])
+    by_others, refused = (
+        route.value(others, Request(), choose("auto", "standard")) if len(others) else (results[:, :0], {})
+    )
+    faults = int(np.isnan(by_others[PRICE]).sum()) - len(refused)
+    batch, results = batch.take(solved), results[:, solved]
+    price = results[PRICE]
+    with np.errstate(all="ignore"):
+        found = breaches(batch, results) | {
+            "error": np.abs(price - collocation.value(batch, Request(high_accuracy=True))[0][PRICE]),
+            "grid": _beyond_the_grids_error(batch, price),
+        }
+    worst, scale = {}, np.maximum(batch.contract.scale, np.abs(price))
+    for name, miss in found.items():
+        shares = np.where(miss > 0, miss / scale, 0.0)
+        worst[name] = shares.max()
+        for row in np.flatnonzero(shares > tolerance):
+            faults += 1
+            print(f"{name} by {shares[row]:.1e}:", *next(batch.take(np.array([row])).cases())[1:])
+    counts = f"{solved.sum():,} | {(~solved).sum():,} | {len(refused)} of {len(others)}"
+    return faults, f"{counts} | {worst.pop('error'):.1e} | {worst.pop('grid'):.1e} | {max(worst.values()):.1e}"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seed", type=int)
+    parser.add_argument("cases", type=int, nargs="?", default=1_060_000, help="about 1 in 20 is handed on")
+    arguments = parser.parse_args()
+    if arguments.seed == TUNING_SEED:
+        parser.error("the solver was tuned on that seed")
+    faults, rng = 0, np.random.default_rng(arguments.seed)
     print("| range | contract | solved | handed on | of those, refused | error | off the grid | breach of a bound |")
-    for seed, (extent, kind) in enumerate((extent, kind) for extent in TOLERANCES for kind in KINDS):
-        count = cases // (len(TOLERANCES) * len(KINDS))
-        batch = admit(*draw(np.random.default_rng(seed), kind, extent, count)).batches[0][1]
-        results = _by_collocation(batch, Request(outputs=GREEKS))
-        solved = ~np.isnan(results[PRICE])
-        others = batch.take(np.flatnonzero(~solved)[:HANDED_ON])
-        by_others, refused = route.value(others, Request(), choose("auto", "standard"))
-        faults += np.isnan(by_others[PRICE]).sum() - len(refused)
-        batch = batch.take(solved)
-        with np.errstate(all="ignore"):
-            found = misses(batch, results[:, solved])
-        for name, miss in found.items():
-            for row in np.flatnonzero(miss > TOLERANCES[extent]):
-                faults += 1
-                print(f"{name} by {miss[row]:.1e}:", *next(batch.take(np.array([row])).cases())[1:])
-        error, off_grid = found.pop("error").max(), found.pop("grid").max()
-        breach = max(miss.max() for miss in found.values())
-        counts = f"{solved.sum():,} | {(~solved).sum():,} | {len(refused)} of {len(others)}"
-        print(f"| {extent} | {kind} | {counts} | {error:.1e} | {off_grid:.1e} | {breach:.1e} |", flush=True)
+    for extent, tolerance in TOLERANCES.items():
+        for kind in KINDS:
+            count = round(arguments.cases * SHARES[extent] / len(KINDS))
+            found, cells = _sweep(admit(*draw(rng, kind, extent, count)).batches[0][1], tolerance)
+            faults += found
+            print(f"| {extent} | {kind} | {cells} |", flush=True)
     return int(faults > 0)
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    raise SystemExit(main())

@@ -1,37 +1,82 @@
 """Implied vol: the lowest vol at which a contract is worth its quote.
 
-Where the price is known to rise with vol, a secant iteration finds it in about five prices. Every other row, and any
-that the iteration leaves, is scanned upwards from zero vol, which also finds the bound that a quote breaks.
+Each batch engine that can search for vols is asked first. Of the rows that are left, those whose price is known to rise
+with vol go to a secant iteration, which takes about five prices. Every other row, and any that the iteration leaves, is
+scanned upwards from zero vol, which also finds the bound that a quote breaks.
 """
 
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 
-from pricer.contracts import Barrier, Quadratic, Strangle, Vanilla
-from pricer.engines import limits, route
+from pricer.contracts import BarrierOption, Quadratic, Strangle, Vanilla
+from pricer.engines import BATCH_ENGINES, limits, route
 from pricer.errors import ConvergenceError, InputError, PricerError
 from pricer.intake.batch import Batch
 from pricer.intake.methods import Choice
 from pricer.intake.terms import MAX_VOL
-from pricer.numerics.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints, Mask
+from pricer.numerics.vol_search import FIRST_VOLS, LEAST_SECANT_VOL, SCANNED_VOLS, VOL_TOLERANCE, rough_deviation
 from pricer.results import PRICE, Request
 
 Prices = Callable[[Floats, Ints], Floats]
 """The prices of some rows, each at its own vol; NaN where there is none."""
 
-_CONVEX = (Vanilla, Strangle, Quadratic)  # a convex payoff gains from vol
-_SMALL_DIVIDENDS = 0.25  # of the spot; larger ones may take all of it, which breaks that convexity
-_SCAN = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45, 0.65, 1.0, 1.5, 2.5, 4.0, 6.5, MAX_VOL)
-_VOL_TOLERANCE = 1e-9
+_CONVEX = (Vanilla, Strangle, Quadratic)  # payoffs
+_SMALL_DIVIDENDS = 0.25  # of the spot
 _SECANT_STEPS = 20
-_LEAST_SECANT_VOL = 0.005  # lower vols are slow to price, and usually mean a quote out of range
-_ROUNDING = 1e-13  # relative; a quote this near to a value is that value
+_SAME_PRICE = 1e-13  # of the scale; a quote this near to a value is that value
+_FLAT = 1e-5  # a price whose elasticity in vol is less may be on its floor but for an engine's error
 _WORST_FIT = 1e-4  # of the scale; more is a step in the price, not a root
+_PERPETUAL_LIFE = 10.0  # years that stand for a longer life in a first trial
+_RISING_STRIDE = 4  # a rising price cannot pass a quote unseen, so it is tried at every fourth vol of the scan
 
 
 def solve(batch: Batch, quotes: Floats, choice: Choice) -> tuple[Floats, dict[int, PricerError]]:
     """The vol of each row, and the errors of those that have none."""
+    vols = np.full(len(batch), np.nan)
+    errors: dict[int, PricerError] = {}
+    with np.errstate(all="ignore"):
+        plain = limits.is_plain(batch) if choice.method is None else np.zeros(len(batch), dtype=bool)
+        if (rows := np.flatnonzero(plain)).size:
+            vols[rows], failed = solve(limits.as_plain(batch.take(rows)), quotes[rows], choice)
+            errors.update({int(rows[row]): error for row, error in failed.items()})
+        floor, is_intrinsic = _floor(batch)
+        margin = _margin(batch.contract.scale, floor)
+        for row in np.flatnonzero(~plain & (quotes <= floor + margin)).tolist():
+            name = "the intrinsic value" if is_intrinsic[row] else "the least payment"
+            errors[row] = _at_or_below(quotes[row], floor[row], margin[row], name)
+        pending = ~plain & (quotes > floor + margin)
+        # A quote on the European floor fits any low vol but for rounding, so no search may see it but the scan.
+        floor = np.fmax(floor, _along_the_forward(batch)) if batch.kind in _CONVEX else floor
+        clear = pending & (quotes > floor + _margin(batch.contract.scale, floor))
+        if choice.method is None and (rows := np.flatnonzero(clear)).size:
+            vols[rows] = _by_batch_engines(_part(batch, rows), quotes[rows], Request(choice.high_accuracy))
+        if (rows := np.flatnonzero(pending & np.isnan(vols))).size:
+            vols[rows], failed = _by_pricing(
+                batch.take(rows), quotes[rows], np.where(clear, floor, np.nan)[rows], choice
+            )
+            errors.update({int(rows[row]): error for row, error in failed.items()})
+    return vols, errors
+
+
+def _part(batch: Batch, rows: Ints) -> Batch:
+    return batch if len(rows) == len(batch) else batch.take(rows)
+
+
+def _by_batch_engines(batch: Batch, quotes: Floats, request: Request) -> Floats:
+    vols = np.full(len(batch), np.nan)
+    rows = np.flatnonzero(~limits.is_over(batch) & (batch["expiry"] < np.inf) & (batch["spot"] > 0))
+    for name in BATCH_ENGINES:
+        if rows.size and (search := getattr(import_module(f"pricer.engines.{name}"), "implied_vol", None)):
+            vols[rows] = search(_part(batch, rows), quotes[rows], request)
+            rows = rows[np.isnan(vols[rows])]
+    return vols
+
+
+def _by_pricing(batch: Batch, quotes: Floats, floor: Floats, choice: Choice) -> tuple[Floats, dict[int, PricerError]]:
+    """`floor` is NaN where the quote is not clear of it."""
     request = Request(choice.high_accuracy)
     failures: dict[int, PricerError] = {}
 
@@ -41,40 +86,80 @@ def solve(batch: Batch, quotes: Floats, choice: Choice) -> tuple[Floats, dict[in
         return results[PRICE]
 
     vols = np.full(len(batch), np.nan)
-    with np.errstate(all="ignore"):
-        floor = _floor(batch)
-        margin = _ROUNDING * np.where(floor != 0, np.maximum(batch.contract.scale, np.abs(floor)), 0.0)
-        errors = {
-            int(row): _at_or_below_floor(quotes[row], floor[row], margin[row])
-            for row in np.flatnonzero(quotes <= floor + margin)
-        }
-        rows = np.flatnonzero(quotes > floor + margin)
-        if batch.kind in _CONVEX and choice.method is None:
-            rising = rows[sum(cash for _, cash, _ in batch.dividends) <= _SMALL_DIVIDENDS * batch["spot"][rows]]
-            vols[rising] = _secant(prices, rising, quotes[rising], floor[rising], batch.take(rising))
-            rows = rows[np.isnan(vols[rows])]
-        if rows.size:
-            vols[rows], lowest, highest = _scan(prices, rows, quotes)
-            for index in np.flatnonzero(np.isnan(vols[rows])):
-                row = int(rows[index])
-                unpriced = np.isnan(lowest[index]) and row in failures
-                errors[row] = failures[row] if unpriced else _out_of_range(quotes[row], lowest[index], highest[index])
+    errors: dict[int, PricerError] = {}
+    rises = _rises(batch) & (choice.method is None)
+    if (rows := np.flatnonzero(rises & np.isfinite(floor))).size:
+        vols[rows] = _secant(prices, rows, quotes[rows], floor[rows], batch.take(rows))
+    if (rows := np.flatnonzero(np.isnan(vols))).size:
+        scale = np.broadcast_to(batch.contract.scale, len(batch))[rows]
+        vols[rows], bounds = _scan(prices, rows, quotes[rows], scale, rises[rows])
+        for index in np.flatnonzero(np.isnan(vols[rows])):
+            row, (first, lowest, highest) = int(rows[index]), bounds[:, index]
+            if np.isnan(lowest) and row in failures:
+                errors[row] = failures[row]
+            elif abs(quotes[row] - first) <= (margin := _margin(scale[index], first)):
+                errors[row] = _at_or_below(quotes[row], first, margin, "the value at zero vol")
+            else:
+                errors[row] = _out_of_range(quotes[row], lowest, highest)
     return vols, errors
 
 
-def _floor(batch: Batch) -> Floats:
-    """What exercise pays now; 0 for a barrier option that is not alive."""
+def _floor(batch: Batch) -> tuple[Floats, Mask]:
+    """What each row is worth at least, and where that is because it can be exercised now."""
     contract = batch.contract
-    intrinsic = contract.intrinsic(batch["spot"])
-    return (
-        np.where(limits.has_hit(batch) != contract.knocks_out, intrinsic, 0.0) if batch.kind is Barrier else intrinsic
-    )
+    now = np.broadcast_to(limits.may_exercise_now(contract), len(batch))
+    if isinstance(contract, BarrierOption):
+        now = now & (limits.has_hit(batch) != contract.knocks_out)
+    never_a_loss = isinstance(contract, Vanilla | BarrierOption | Strangle | Quadratic)
+    return np.where(now, contract.intrinsic(batch["spot"]), 0.0 if never_a_loss else -np.inf), now
 
 
-def _at_or_below_floor(quote: float, floor: float, margin: float) -> PricerError:
+def _margin(scale: Floats, value: Floats) -> Floats:
+    """None at zero, since a tiny price keeps all its digits."""
+    return _SAME_PRICE * np.where((value != 0) & np.isfinite(value), np.maximum(scale, np.abs(value)), 0.0)
+
+
+def _rises(batch: Batch) -> Mask:
+    """Where the value is convex in the spot, and so gains from vol.
+
+    A convex payoff stays so under any style of exercise, curves, jumps and dividends, unless a cash dividend D takes
+    the whole spot. For that a put is short of a put struck at D, whose vega is the smaller while S² > D·(K + D).
+    """
+    if batch.kind not in _CONVEX:
+        return np.zeros(len(batch), dtype=bool)
+    spot, cash = batch["spot"], np.zeros(len(batch))
+    if batch.dividend_model == "spot" and batch.shared.get("option_type") != "call":
+        for dividend in batch.dividends:
+            is_due = dividend.time <= batch["expiry"]
+            spot, cash = spot * (1 - is_due * dividend.share), cash + is_due * dividend.cash
+    is_small = (cash <= _SMALL_DIVIDENDS * spot) & (cash * (batch.contract.scale + cash) < spot**2)
+    return is_small & (batch["expiry"] > 0)
+
+
+def _along_the_forward(batch: Batch) -> Floats:
+    """The most that exercise at expiry, or just before a dividend, is worth if the spot follows its forward.
+
+    With curves it is only near to that, which is enough to choose a search and to start it.
+    """
+    contract, expiry, rate, carry = batch.contract, batch["expiry"], batch["rate"], batch["rate"] - batch["div_yield"]
+    best, spot = np.zeros(len(batch)), batch["spot"]  # today's spot, less the dividends passed so far
+
+    def exercised_at(time: Floats | float) -> Floats:
+        return np.exp(-rate * time) * contract.intrinsic(spot * np.exp(carry * time))
+
+    for time, cash, share in batch.dividends:
+        if contract.exercise == "american":
+            best = np.where(
+                (contract.exercise_start < time) & (time <= expiry), np.fmax(best, exercised_at(time)), best
+            )
+        spot = np.where(time <= expiry, np.maximum(spot * (1 - share) - cash * np.exp(-carry * time), 0.0), spot)
+    return np.where(expiry < np.inf, np.fmax(best, exercised_at(expiry)), best)
+
+
+def _at_or_below(quote: float, floor: float, margin: Floats, name: str) -> PricerError:
     if quote < floor - margin:
-        return InputError("price", f"{quote:.10g} is below its lower bound, the intrinsic value {floor:.10g}")
-    return InputError("price", f"{quote:.10g} equals the intrinsic value, for which no single vol exists")
+        return InputError("price", f"{quote:.10g} is below its lower bound, {name} {floor:.10g}")
+    return InputError("price", f"{quote:.10g} equals {name}, for which no single vol exists")
 
 
 def _out_of_range(quote: float, lowest: float, highest: float) -> PricerError:
@@ -89,25 +174,23 @@ def _out_of_range(quote: float, lowest: float, highest: float) -> PricerError:
 
 
 def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Batch) -> Floats:
-    """Secant steps on a transform of the price that is nearly proportional to vol, kept inside the bracket so far."""
-    spot, scale, expiry = batch["spot"], batch.contract.scale, np.minimum(batch["expiry"], 10.0)
+    """Secant steps on `rough_deviation`, kept inside the bracket so far."""
+    spot, scale, life = batch["spot"], batch.contract.scale, np.minimum(batch["expiry"], _PERPETUAL_LIFE)
     size = np.sqrt(spot * scale) if batch.kind is not Quadratic else spot * scale
     distance = np.abs(np.log(spot / scale))
 
     def straighten(price: Floats, at: Ints) -> Floats:
-        """Roughly σ: linear in the time value at the money, and the inverse of a Gaussian tail far from it."""
-        time_value = np.maximum(price - floor[at], 0.0) / size[at]
-        tail = np.nan_to_num(distance[at] / np.sqrt(2 * np.log1p(0.3 * distance[at] / time_value) + 1))
-        return (2.5 * time_value + tail) / np.sqrt(expiry[at])
+        return rough_deviation((price - floor[at]) / size[at], distance[at]) / np.sqrt(life[at])
 
     found, at = np.full(len(rows), np.nan), np.arange(len(rows))
     target = straighten(quotes, at)
-    vol, last_vol, last_miss = np.clip(target, 0.05, 2.0), np.zeros(len(rows)), -target
+    vol, last_vol, last_miss, last_price = np.clip(target, *FIRST_VOLS), np.zeros(len(rows)), -target, floor
     low, high, last_step = np.zeros(len(rows)), np.full(len(rows), np.inf), np.zeros(len(rows))
     for _ in range(_SECANT_STEPS):
         if not at.size:
             break
-        miss = straighten(prices(vol, rows[at]), at) - target[at]
+        price = prices(vol, rows[at])
+        miss = straighten(price, at) - target[at]
         low, high = np.where(miss < 0, vol, low), np.where(miss > 0, vol, high)
         proposal = vol - miss * (vol - last_vol) / (miss - last_miss)
         inside = (proposal >= low) & (proposal <= np.minimum(high, 3 * vol))
@@ -115,34 +198,38 @@ def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Ba
         # A secant's error is about the product of its last two steps, over the scale on which the function bends.
         # That is the vol, except next to an exercise boundary, where it shows as steps that shrink slowly.
         share = np.where(last_step > 0, np.maximum(last_step / vol, 0.1 * step / last_step), 1.0)
-        done = inside & (step * np.minimum(share, 1.0) < _VOL_TOLERANCE)
-        found[at[done]] = proposal[done]
+        done = inside & (step * np.minimum(share, 1.0) < VOL_TOLERANCE)
+        is_flat = np.abs(price - last_price) * vol < _FLAT * quotes[at] * np.abs(vol - last_vol)
+        found[at[done & ~is_flat]] = proposal[done & ~is_flat]
         proposal = np.where(inside, proposal, np.minimum((low + high) / 2, 2 * vol))
-        going = ~done & np.isfinite(miss) & (proposal > _LEAST_SECANT_VOL) & (proposal < MAX_VOL)
-        state = (at, proposal, vol, miss, low, high, np.abs(proposal - vol))
-        at, vol, last_vol, last_miss, low, high, last_step = (values[going] for values in state)
+        going = ~done & np.isfinite(miss) & (proposal > LEAST_SECANT_VOL) & (proposal < MAX_VOL)
+        going &= ~(is_flat & (miss >= 0))  # on the floor already, so that lower vols would tell no more
+        state = (at, proposal, vol, miss, price, low, high, np.abs(proposal - vol))
+        at, vol, last_vol, last_miss, last_price, low, high, last_step = (values[going] for values in state)
     return found
 
 
-def _scan(prices: Prices, rows: Ints, quotes: Floats) -> tuple[Floats, Floats, Floats]:
-    """The first vol that fits each row, with the lowest and the highest price met on the way."""
+def _scan(prices: Prices, rows: Ints, quotes: Floats, scale: Floats, rises: Mask) -> tuple[Floats, Floats]:
+    """The first vol that fits each row, and the first, the lowest and the highest price met on the way."""
     from scipy.optimize.elementwise import find_minimum, find_root
 
-    quotes = quotes[rows]
-    lowest, highest, side = np.full((3, len(rows)), np.nan)
+    first_price, lowest, highest = bounds = np.full((3, len(rows)), np.nan)
 
     def gap(vols: Floats, at: Ints) -> Floats:
         """Positive until the price, coming from the side on which it starts, first reaches the quote."""
         at = at.astype(np.int64)
         price = prices(vols, rows[at])
         lowest[at], highest[at] = np.fmin(lowest[at], price), np.fmax(highest[at], price)
-        side[at] = np.where(np.isnan(side[at]), np.sign(price - quotes[at]), side[at])
-        return np.minimum(side[at] * (price - quotes[at]), 1e200) - _ROUNDING * np.abs(quotes[at])
+        first_price[at] = np.where(np.isnan(first_price[at]), price, first_price[at])
+        side = np.sign(first_price[at] - quotes[at])
+        return np.minimum(side * (price - quotes[at]), 1e200) - _SAME_PRICE * np.abs(quotes[at])
 
     before, after = np.full((2, len(rows)), np.nan)
     trail_vols, trail_gaps = np.full((2, 3, len(rows)), np.nan)  # the last three vols that had a price
-    at = np.arange(len(rows))
-    for vol in _SCAN:
+    searching = np.ones(len(rows), dtype=bool)
+    for index, vol in enumerate(SCANNED_VOLS):
+        if not (at := np.flatnonzero(searching & (~rises | (index % _RISING_STRIDE == 0) | (vol == MAX_VOL)))).size:
+            continue
         gaps = gap(np.full(len(at), vol), at)
         priced = at[~np.isnan(gaps)]
         for trail, latest in ((trail_vols, vol), (trail_gaps, gaps[~np.isnan(gaps)])):
@@ -150,19 +237,19 @@ def _scan(prices: Prices, rows: Ints, quotes: Floats) -> tuple[Floats, Floats, F
             trail[2, priced] = latest
         crossed = at[gaps <= 0]
         before[crossed], after[crossed] = trail_vols[1, crossed], vol
-        # A price that turns away from the quote may have touched it between two vols of the scan.
+        # A price that turns away from the quote may have touched it between two vols of the scan, but a smooth one
+        # dips below the middle of three by less than it climbs to the outer ones.
         first, middle, last = trail_gaps[:, priced]
-        if (turned := priced[(middle < first) & (middle < last)]).size:
+        if (turned := priced[(middle < np.minimum(first, last)) & (2 * middle < np.maximum(first, last))]).size:
             nearest = find_minimum(gap, tuple(trail_vols[:, turned]), args=(turned,), tolerances={"xrtol": 1e-4})
             touched = nearest.f_x <= 0
             before[turned[touched]], after[turned[touched]] = trail_vols[0, turned[touched]], nearest.x[touched]
-        if not (at := at[np.isnan(after[at])]).size:
-            break
+        on_floor = np.abs(first_price - quotes) <= _margin(scale, first_price)
+        too_low = rises & (first_price > quotes) & (vol == 0)
+        highest[too_low] = np.inf
+        searching &= np.isnan(after) & ~on_floor & ~too_low
     vols = np.full(len(rows), np.nan)
     if (at := np.flatnonzero(before < after)).size:
-        root = find_root(gap, (before[at], after[at]), args=(at,), tolerances={"xatol": _VOL_TOLERANCE})
+        root = find_root(gap, (before[at], after[at]), args=(at,), tolerances={"xatol": VOL_TOLERANCE})
         vols[at] = np.where(np.abs(root.f_x) <= _WORST_FIT * np.maximum(np.abs(quotes[at]), 1.0), root.x, np.nan)
-    if (at := np.flatnonzero(np.isnan(before) & ~np.isnan(after))).size:  # the very first vol fits, but perhaps all do
-        gap(np.ones(len(at)), at)
-        vols[at] = np.where(lowest[at] < highest[at], after[at], np.nan)
-    return vols, lowest, highest
+    return vols, bounds

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,6 +42,32 @@ def source_stamp(path: Path) -> bytes:
     return digest.digest()
 
 
+class _ForCallers(Compiler):
+    """Leaves a kernel to be optimised and assembled only once, as part of the entry kernel that reaches it.
+
+    Numba builds every function together with all that it calls. A loop ten calls deep is so built ten times, and
+    unrolled anew at each. That is what happens still, slowly but rightly, if numba drops the attributes used here.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        with suppress(AttributeError):
+            library = self.state.targetctx.codegen().create_library(function.__qualname__)
+            if library._shared_module is None and library._final_module is not None:
+                library.enable_object_caching()
+                library._optimize_final_module = partial(_leave_unbuilt, library)
+                self.state.library = library
+        return super().compile_extra(function)
+
+
+def _leave_unbuilt(library: Any) -> None:
+    """Callers link a copy of the code as it stands. The original is marked as built elsewhere, so LLVM skips it."""
+    library._shared_module = library._final_module.clone()
+    for module, linkage in ((library._shared_module, "linkonce_odr"), (library._final_module, "available_externally")):
+        for function in module.functions:
+            if not function.is_declaration:
+                function.linkage = linkage
+
+
 def kernel(function: Function) -> Function:
     return _cached(function, fastmath={"contract"})
 
@@ -62,7 +89,7 @@ def bare_kernel(function: Function) -> Function:
     Pass it a constant as `int64(0)`, or numba compiles a copy of it for that value.
     """
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", fastmath={"contract"}, **options)(function)
+    return numba.njit(error_model="numpy", fastmath={"contract"}, pipeline_class=_ForCallers, **options)(function)
 
 
 def entry_kernel(function: Function) -> Function:

@@ -77,6 +77,10 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
+def _choice(comparison: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+
 for _operator, _name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _define(getattr(operator, _operator), 2, _instruction(_name))
     _define(getattr(operator, "i" + _operator), 2, _instruction(_name))
@@ -102,6 +106,24 @@ def sqrt(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def log(typing: Any, lanes: Any) -> Any:
+    """The C library's logarithm, one lane at a time: keep it out of inner loops."""
+    return _LANES(lanes), _lanewise(_llvm("log"))
+
+
+@intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    """Lane by lane; `right` where either is NaN."""
+    return _LANES(left, right), _lanewise(_choice("<"))
+
+
+@intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    """Lane by lane; `right` where either is NaN."""
+    return _LANES(left, right), _lanewise(_choice(">"))
+
+
+@intrinsic
 def if_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """Lane by lane, `then if left < right else otherwise`."""
 
@@ -124,6 +146,14 @@ def as_exponent(typing: Any, lanes: Any) -> Any:
 @intrinsic
 def first(typing: Any, lanes: Any) -> Any:
     return types.float64(lanes), _lanewise(lambda builder, vector: builder.extract_element(vector, ir.IntType(32)(0)))
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, index: Any) -> Any:
+    """The float in one lane. The index is not checked."""
+    return types.float64(lanes, types.intp), lambda context, builder, call, arguments: builder.extract_element(
+        *arguments
+    )
 
 
 @intrinsic

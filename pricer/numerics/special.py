@@ -3,7 +3,7 @@
 import math
 
 from pricer.numerics.jit import inline
-from pricer.numerics.lanes import Lanes, as_exponent, if_less
+from pricer.numerics.lanes import Lanes, as_exponent, if_less, maximum, minimum, spread
 
 NORMAL_DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)
 
@@ -21,25 +21,28 @@ _P = (0.5, 0.743863465448411, 0.5436415055768978, 0.24955119347309773, 0.0780218
 _Q = (1.0, 2.2856114917013244, 2.4109371323257798, 1.545907676841975, 0.6669156284409322, 0.20183805772513977,
       0.04315740830112005, 0.006348162771938863, 0.0005913119982462398, 2.726039843816773e-05)
 # fmt: on
+# Odd and even powers of the exponential are summed apart, so that neither waits for the other.
+_ODD, _EVEN = _E[::2], _E[1::2]
 
 
 @inline
-def _octic(x: Lanes, c: tuple[float, ...], top: Lanes) -> Lanes:
-    """c₀ + c₁x + ... + c₇x⁷ + top·x⁸ by Estrin's scheme, whose products do not wait for one another."""
-    x2 = x * x
-    x4 = x2 * x2
-    return c[0] + c[1] * x + (c[2] + c[3] * x) * x2 + (c[4] + c[5] * x + (c[6] + c[7] * x) * x2 + top * x4) * x4
+def _horner(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    value = spread(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
 
 
 @inline
 def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
     """eˣ as 2ᵏ·(1 + m)."""
-    bounded = if_less(_HUGE, x, _HUGE, if_less(x, _NEGLIGIBLE, _NEGLIGIBLE, x))
+    bounded = minimum(_HUGE, maximum(_NEGLIGIBLE, x))
     rounded = bounded * _LOG2_E + _ROUNDER
     k = rounded - _ROUNDER
     rest = bounded - k * _LN2
     power = if_less(x, _NEGLIGIBLE, 0.0, as_exponent(rounded))
-    return power, rest * _octic(rest, _E, _E[8] + _E[9] * rest + _E[10] * (rest * rest))
+    square = rest * rest
+    return power, rest * _horner(square, _ODD) + square * _horner(square, _EVEN)
 
 
 @inline
@@ -62,5 +65,5 @@ def weighted_cdf(d: Lanes, weight: Lanes, bell: Lanes) -> Lanes:
     barrier's reflection at low vol, cannot overflow.
     """
     size = abs(d)
-    tail = bell * (_octic(size, _P, _P[8]) / _octic(size, _Q, _Q[8] + _Q[9] * size))
+    tail = bell * (_horner(size, _P) / _horner(size, _Q))
     return if_less(d, 0.0, tail, weight - tail)

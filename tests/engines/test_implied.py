@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import pricer as pr
+from benchmarks import sweep
+from pricer.engines import collocation
+from pricer.intake.admit import admit
+from pricer.results import PRICE, Request
 from tests.reference import quantlib
 
 MARKET = pr.Market(100, 0.05, 0.3, 0.02)
@@ -47,10 +51,61 @@ def test_a_quote_from_quantlib():
         (pr.Quadratic(100, 1), MARKET),
         (pr.Payoff([(0, 0), (100, 0), (130, 30), (200, 30)], 1), MARKET),
         (pr.Cancellable("put", 110, 1, 15), MARKET),
+        (PUT, replace(MARKET, rate=pr.Curve([(0.5, 0.01), (1, 0.04)]), dividends=[(0.3, 1, 0.02)])),
+        (PUT, replace(MARKET, dividends=[(0.5, 30)], dividend_model="escrowed")),
+        (pr.Barrier("put", "up-in", 100, 95, 1), MARKET),
+        (pr.Barrier("put", "up-out", 100, 120, 1, window_end=0.5), MARKET),
+        (pr.Barrier("put", "up-out", 110, 99, 1, watch="monthly"), MARKET),
+        (pr.DoubleBarrier("put", "double-out", 100, 60, 140, 1), MARKET),
     ],
 )
 def test_every_contract_gives_its_vol_back(contract, market):
     assert pr.implied_vol(contract, market, pr.price(contract, market)) == pytest.approx(market.vol, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        replace(PUT, exercise="european"),
+        replace(PUT, exercise="quarterly"),
+        replace(PUT, exercise_start=0.5),
+        pr.Barrier("put", "up-out", 100, 120, 1, exercise="european"),
+        pr.Power(-1, 1.2, 100, 1, exercise="european"),
+    ],
+)
+def test_what_cannot_be_exercised_now_may_be_quoted_below_intrinsic_value(contract):
+    market = pr.Market(60, 0.1, 0.3)
+    quote = pr.price(contract, market)
+    assert quote < contract.intrinsic(60)
+    assert pr.implied_vol(contract, market, quote) == pytest.approx(0.3, rel=1e-4)
+
+
+@pytest.mark.parametrize("vol", [0, 0.05, 0.2])
+@pytest.mark.parametrize("exercise", ["american", "european"])
+def test_a_quote_on_the_european_floor_has_no_single_vol(exercise, vol):
+    call, market = pr.Vanilla("call", 60, 30 / 365, exercise=exercise), pr.Market(100, 0.04, vol)
+    with pytest.raises(pr.InputError, match=r"^price .* equals the value at zero vol, for which no single vol"):
+        pr.implied_vol(call, market, pr.price(call, market))
+
+
+@pytest.mark.parametrize("kind", ["up-out", "down-out"])
+def test_no_lower_vol_fits_a_knock_out_than_the_one_returned(kind):
+    """A fine scan of prices stays on one side of the quote all the way up to the vol found."""
+    contract, market = sweep.draw(np.random.default_rng(8), kind, "desk", 400)
+    batch = admit(contract, market).batches[0][1]
+    quotes = collocation.value(batch, Request())[0][PRICE]
+    found = collocation.implied_vol(batch, quotes, Request())
+    rows = np.flatnonzero(~np.isnan(found))
+    batch, quotes, found = batch.take(rows), quotes[rows], found[rows]
+    assert len(rows) > 250
+    assert (found < 0.9 * batch["vol"]).any()
+
+    def misses(vols):
+        return (collocation.value(batch.changed("vol", vols), Request())[0][PRICE] - quotes) / batch["strike"]
+
+    assert np.abs(misses(found)).max() < 1e-7
+    below = np.array([misses(share * found) for share in np.linspace(0.1, 0.99, 25)])
+    assert np.minimum(np.nanmax(below, axis=0), -np.nanmin(below, axis=0)).max() < 2e-7
 
 
 @pytest.mark.parametrize(
@@ -63,6 +118,9 @@ def test_every_contract_gives_its_vol_back(contract, market):
         (PUT, 100, 101, "above its upper bound"),
         (PUT, 100, np.nan, "must be a number"),
         (pr.Vanilla("call", 100, 1), 100, 1, "below its lower bound 2.89"),
+        (replace(PUT, exercise="european"), 80, 16, "below its lower bound 16.7"),
+        (replace(PUT, exercise="european"), 120, 0, "no single vol"),
+        (replace(PUT, exercise="european"), 100, 96, "above its upper bound 95.1"),
         (pr.Vanilla("put", 100, 0), 100, 1, "at every vol"),
         (pr.Barrier("put", "up-out", 100, 110, 1), 100, 9.5, "above its upper bound"),
         (pr.Barrier("put", "up-out", 100, 110, 1, 2), 115, 2, "no single vol"),

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, ndtr
 
 from pricer.numerics import jit
 from pricer.numerics.lanes import WIDTH, load, store
-from pricer.numerics.linear import factorise, substitute
+from pricer.numerics.linear import eliminate
 from pricer.numerics.special import exp, expm1, weighted_cdf
 
 
@@ -49,19 +49,17 @@ def test_a_huge_weight_on_a_tiny_tail_does_not_overflow():
 
 
 @numba.njit
-def solve(matrix, size, stride, vector):
-    lower = np.empty_like(matrix)
-    factorise(matrix, lower, size, stride)
-    substitute(matrix, lower, size, stride, vector)
+def solve(system, size, right_sides):
+    eliminate(system, size, right_sides)
 
 
-@pytest.mark.parametrize("size", [1, 6, 8, 13, 48])
+@pytest.mark.parametrize("size", [8, 16, 96])
 def test_linear_systems(size):
-    rng, stride = np.random.default_rng(size), size + -size % WIDTH
-    matrix, vector = rng.normal(size=(size, size)) + size * np.eye(size), rng.normal(size=size)
-    expected = np.linalg.solve(matrix, vector)
-    solve(np.pad(matrix, ((0, 0), (0, stride - size))).ravel(), size, stride, vector)
-    assert vector == pytest.approx(expected, abs=1e-13)
+    rng = np.random.default_rng(size)
+    matrix, right_sides = rng.normal(size=(size, size)) + size * np.eye(size), rng.normal(size=(size, 3))
+    columns = np.hstack([matrix, right_sides]).T.copy()
+    solve(columns.ravel(), size, 3)
+    assert pytest.approx(np.linalg.solve(matrix, right_sides), abs=1e-13) == columns[size:].T
 
 
 def test_a_kernels_cache_is_stamped_with_the_modules_that_it_imports(tmp_path, monkeypatch):
@@ -83,5 +81,5 @@ def test_a_kernels_cache_is_stamped_with_the_modules_that_it_imports(tmp_path, m
 def test_numba_still_takes_that_stamp():
     from pricer.engines.collocation import rows
 
-    stamp = rows.value_rows._cache._cache_file._source_stamp
+    stamp = rows.solve_rows._cache._cache_file._source_stamp
     assert stamp == jit.source_stamp(jit.Path(rows.__file__))

@@ -1,76 +1,107 @@
 """Boundary collocation: the price as European value + rebate + early-exercise premium, over a spectral boundary.
 
-Read in this order: `problem`, `mesh`, `surface`, `newton`, `resolution`, `solver`, `rows`.
+docs/collocation.md explains the method, and the order in which to read the modules.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from enum import Enum, auto
 from functools import lru_cache
 from hashlib import blake2b
 
-import numba
 import numpy as np
 
 from pricer.contracts import Barrier, Capped, Contract, Power, Quadratic, Strangle, Vanilla
-from pricer.engines.collocation import problem
-from pricer.engines.collocation.rows import find_leaders, value_rows
-from pricer.engines.collocation.schemes import SCHEMES, aligned_records
-from pricer.engines.collocation.solver import WORKSPACE
+from pricer.engines.collocation import job as jobs
+from pricer.engines.collocation.rows import find_leaders, solve_rows
+from pricer.engines.collocation.schemes import Tuning, build
+from pricer.engines.collocation.workspace import WORKSPACE
 from pricer.intake.batch import Batch
+from pricer.numerics.threads import Workspaces, in_chunks
 from pricer.numerics.types import Floats, Ints
-from pricer.results import ROWS, Boundaries, Request
+from pricer.results import PRICE, ROWS, Boundaries, Request
+
+
+class _Task(Enum):
+    VALUE = auto()
+    UNCLAMPED = auto()
+    IMPLIED_VOL = auto()
+    BOUNDARY = auto()
+
 
 _KINDS: dict[type[Contract], int] = {
-    Vanilla: problem.VANILLA,
-    Barrier: problem.KNOCK_OUT,
-    Capped: problem.CAPPED,
-    Strangle: problem.STRANGLE,
-    Power: problem.POWER,
-    Quadratic: problem.QUADRATIC,
+    Vanilla: jobs.VANILLA,
+    Barrier: jobs.KNOCK_OUT,
+    Capped: jobs.CAPPED,
+    Strangle: jobs.STRANGLE,
+    Power: jobs.POWER,
+    Quadratic: jobs.QUADRATIC,
 }
 _KNOCK_OUTS = {"put": "up-out", "call": "down-out"}
+_INVERTED = (Vanilla, Barrier, Strangle, Quadratic)
+_BUMPED = {"vega": jobs.BUMPED_VOL, "rho": jobs.BUMPED_RATE, "yield_rho": jobs.BUMPED_YIELD}
 
-_TOLERANCE = {False: 7e-8, True: 4e-10}  # by high accuracy; the promises are 1e-7 and 1e-9
+_TOLERANCE = {False: 8e-8, True: 8e-10}  # by high accuracy: the promise, less a fifth for the sum that gives the price
 _PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
 _BOUNDARY_PRECISION = 1e-7
 _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its life; shorter times get their own
 _BOUNDARY_DEVIATION = 1e-3  # of the shortest life solved: nearer to expiry, its error is already below 1e-6
 
-_ROWS_PER_THREAD = 500  # fewer do not repay the thread's start
-_CHUNKS_PER_THREAD = 48  # so that no thread waits long for the last
+_ROWS_PER_THREAD = 1000  # fewer do not repay the thread's start
 
 _NO_CURVE = np.zeros((0, 0))
 _NO_TRACK = np.zeros((3, 0))
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
-# Idle workspaces, each with its cache of boundaries. A call takes one for itself, so threads and forks need no lock.
-_idle: list[np.ndarray] = []
+# As `python -m benchmarks.tuning` finds them. The kernels read them as data, so a change needs no compiling.
+TUNING = Tuning(
+    life_share=6.0,
+    settling_share=0.25,
+    barrier_share=0.004,
+    gap_at_today=0.875,
+    gap_at_expiry=1.5,
+    crowding=1.5,
+    first_stop=1.7,
+    second_stop=1.5,
+    later_stop=3.0,
+)
+
+_schemes = build(TUNING)
+_workspaces = Workspaces(WORKSPACE)  # each with its cache of boundaries
 
 
-def value(batch: Batch, request: Request) -> tuple[Floats, int]:
-    """The `ROWS` of each contract, and how many contracts are left as NaN for another engine."""
+def value(batch: Batch, request: Request, *, clamped: bool = True) -> tuple[Floats, int]:
+    """The `ROWS` of each contract, and how many contracts are left as NaN for another engine.
+
+    Rounding may take a price below intrinsic or European value, or a convex payoff's gamma or vega below zero. Unless
+    `clamped`, it is left to, so that tests can see by how much.
+    """
     size = len(batch)
     results = np.empty((len(ROWS), size))
-    if (posed := _job(batch, request, _PRICE_PRECISION)) is None:
+    if (posed := _job(batch, request, _Task.VALUE if clamped else _Task.UNCLAMPED)) is None:
         results.fill(np.nan)
         return results, size
-    job, curve = posed
     if size == 1:
-        return results, _run(job, curve, batch.numbers, _ONLY_ROW, results, _NO_TRACK)
+        return results, _run(*posed, batch.numbers, _ONLY_ROW, results, _NO_TRACK)
     leaders, table = np.empty(size, dtype=np.int64), np.full((1 << (size + size // 4).bit_length(), 2), -1)
-    find_leaders(job, batch.numbers, np.empty(problem.KEY_SIZE), table, leaders)
+    find_leaders(posed[0], batch.numbers, np.empty(1, jobs.KEY), table, leaders)
     rows = np.argsort(leaders, kind="stable")  # groups the rows of each boundary, and otherwise keeps memory's order
-    threads = min(_thread_count(), size // _ROWS_PER_THREAD)
-    if threads < 2:
-        return results, _run(job, curve, batch.numbers, rows, results, _NO_TRACK)
-    with ThreadPoolExecutor(threads) as pool:
-        chunks = np.array_split(rows, min(threads * _CHUNKS_PER_THREAD, size // _ROWS_PER_THREAD))
-        return results, sum(pool.map(lambda chunk: _run(job, curve, batch.numbers, chunk, results, _NO_TRACK), chunks))
+    return results, _run_on_threads(*posed, batch.numbers, rows, results)
+
+
+def implied_vol(batch: Batch, quotes: Floats, request: Request) -> Floats:
+    """The lowest vol that fits each quote, or NaN where that is left to `engines.implied`."""
+    results, ours = np.full((len(ROWS), len(batch)), np.nan), np.full(len(batch), batch.kind in _INVERTED)
+    for rows in batch.time_dependent_terms().values():
+        ours &= np.logical_not(rows)
+    if ours.any() and (posed := _job(batch, request, _Task.IMPLIED_VOL)) is not None:
+        results[PRICE, ours] = quotes[ours]
+        _run_on_threads(*posed, batch.changed("vol", 1.0).numbers, np.flatnonzero(ours), results)
+    return results[PRICE]
 
 
 def boundary(batch: Batch, times: Floats, request: Request) -> Boundaries | None:
     """The boundaries of a batch of one contract, or None if that is a job for another engine."""
-    if (posed := _job(batch, request, _BOUNDARY_PRECISION)) is None or batch["expiry"][0] >= posed[0]["horizon"][0]:
+    if (posed := _job(batch, request, _Task.BOUNDARY)) is None or batch["expiry"][0] >= posed[0]["horizon"][0]:
         return None
     contract = batch.contract
     # Any spot that has not hit the barrier will do.
@@ -95,44 +126,41 @@ def boundary(batch: Batch, times: Floats, request: Request) -> Boundaries | None
     return {"boundary": np.fmax(lower, upper)}
 
 
-def _thread_count() -> int:
-    """Numba's setting, read without starting its own threads, which are not safe to fork."""
-    try:
-        numba.threading_layer()
-    except ValueError:
-        return numba.config.NUMBA_NUM_THREADS
-    return numba.get_num_threads()
+def _run_on_threads(job: np.ndarray, curve: Floats, numbers: Floats, rows: Ints, results: Floats) -> int:
+    return sum(in_chunks(lambda chunk: _run(job, curve, numbers, chunk, results, _NO_TRACK), rows, _ROWS_PER_THREAD))
 
 
 def _run(job: np.ndarray, curve: Floats, numbers: Floats, rows: Ints, results: Floats, track: Floats) -> int:
-    try:
-        work = _idle.pop()
-    except IndexError:
-        work = aligned_records(1, WORKSPACE)
-    unsolved = value_rows(work, SCHEMES, job, curve, numbers, rows, results, track)
-    _idle.append(work)
-    return unsolved
+    with _workspaces.borrow() as work:
+        return solve_rows(work, _schemes, job, curve, numbers, rows, results, track)
 
 
-def _job(batch: Batch, request: Request, precision: float) -> tuple[np.ndarray, Floats] | None:
+def _job(batch: Batch, request: Request, task: _Task) -> tuple[np.ndarray, Floats] | None:
     """What the rows of a batch have in common, and their rebate curve as the kernels take it."""
     kind, option_type = _KINDS.get(batch.kind), batch.shared.get("option_type", "call")
-    if kind is None or (kind == problem.KNOCK_OUT and batch.shared["barrier_type"] != _KNOCK_OUTS[option_type]):
+    if kind is None or (kind == jobs.KNOCK_OUT and batch.shared["barrier_type"] != _KNOCK_OUTS[option_type]):
         return None
     curve, curve_print = _NO_CURVE, 0
     if (rebate := batch.rebate_curve) is not None:
         curve = np.column_stack([rebate.knots, rebate.coefficients])
         curve_print = 1 + int.from_bytes(blake2b(curve.tobytes(), digest_size=6).digest())
-    horizon = batch.dividends[0][0] if batch.dividends else math.inf
-    return _job_record(kind, option_type, horizon, request, precision, curve_print), curve
+    horizon = batch.dividends[0].time if batch.dividends else math.inf
+    return _job_record(kind, batch.names, option_type, horizon, request, task, curve_print), curve
 
 
 @lru_cache(maxsize=256)
 def _job_record(
-    kind: int, option_type: str, horizon: float, request: Request, precision: float, curve_print: int
+    kind: int, names: tuple[str, ...], option_type: str, horizon: float, request: Request, task: _Task, curve_print: int
 ) -> np.ndarray:
-    sign = 1.0 if option_type == "call" else -1.0
-    greeks = 3 if request.wants("rho") else 2 if request.wants("vega") else request.wants("delta", "gamma", "theta")
-    european = request.wants("european", "premium")
-    job = (kind, sign, horizon, _TOLERANCE[request.high_accuracy], precision, curve_print, greeks, european)
-    return np.array([job], dtype=problem.JOB)
+    job = np.zeros(1, jobs.JOB)
+    job["kind"], job["sign"] = kind, 1.0 if option_type == "call" else -1.0
+    job["horizon"], job["curve"], job["tolerance"] = horizon, curve_print, _TOLERANCE[request.high_accuracy]
+    job["precision"] = _BOUNDARY_PRECISION if task is _Task.BOUNDARY else _PRICE_PRECISION
+    job["clamped"], job["inverts"] = task is not _Task.UNCLAMPED, task is _Task.IMPLIED_VOL
+    job["wants_european"] = request.wants("european", "premium")
+    for field, order in (("inputs", names), ("outputs", ROWS)):
+        for name in set(order).intersection(job[field].dtype.names or ()):
+            job[field][name] = order.index(name)
+    for name, which in _BUMPED.items():
+        job["bump_outputs"][0, which] = ROWS.index(name) if request.wants(name) else -1
+    return job

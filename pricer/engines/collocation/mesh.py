@@ -1,14 +1,15 @@
 """Points in time, and the integrals of the early-exercise decomposition over them.
 
-Time left is τ = T·sinh²(warp·z)/sinh²(warp) for a position z in [0, 1]. So z follows √τ near expiry, where the boundary
-moves as √τ does, and ln τ once the boundary has settled.
+Time left is τ = unit·sinh²(warp·z) for a position z in [0, 1]. So z follows √τ near expiry, where the boundary moves as
+√τ does, and ln τ once τ is past the unit.
 
 With φ a leg's direction and b its boundary, the leg is worth (Kim, 1990, for each power of the spot)
 
     U(x, τ) = Σₖ aₖ·[ Cₖ(kink, τ) + λₖ ∫₀^τ Cₖ(b(τ - s), s) ds ],
     Cₖ(b, s) = e^(pₖx - λₖs)·N(φ·(d + pₖσ√s)),   d = (x - b + drift·s)/(σ√s).
 
-The European term has the form of one more quadrature point, and is stored as the first.
+The European term has the form of one more quadrature point, and is stored as the first. Points are held in blocks of
+WIDTH. For Newton's method a block is one point of WIDTH integrals; for a price it is WIDTH points of one.
 """
 
 import math
@@ -16,93 +17,190 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pricer.engines.collocation.problem import SIGMA, Problem, R
-from pricer.numerics.jit import inline
+from pricer.engines.collocation.problem import Jet, Problem
+from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, Lanes, if_less, load, spread, sqrt, store
 from pricer.numerics.special import NORMAL_DENSITY_AT_0, exp, expm1, weighted_cdf
 
-Block: TypeAlias = Any
+Blocks: TypeAlias = Any
 Clock: TypeAlias = Any
-Viewpoint: TypeAlias = tuple[float, float, float, float, float]
 
+# Times in a block are shares of the life, so that it can be kept for the next problem with the same clock.
 BLOCK = np.dtype(
     [
+        ("gap", "f8", WIDTH),  # how far the point lies below the integral's position, as a share of it
+        ("gap_weight", "f8", WIDTH),
         ("lag", "f8", WIDTH),  # s
         ("weight", "f8", WIDTH),  # ds, which is 0 at the European point alone
-        ("deviation", "f8", WIDTH),  # σ√s
-        ("steepness", "f8", WIDTH),  # 1/(σ√s)
+        ("root", "f8", WIDTH),  # √s
+        ("inverse_root", "f8", WIDTH),
         ("carry", "f8", 3 * WIDTH),  # e^(-λₖs)
-        ("level", "f8", 2 * WIDTH),  # b(τ - s) of each leg
+        ("distance", "f8", 2 * WIDTH),  # of each leg's b(τ - s) from its start
+        ("pull", "f8", 2 * WIDTH),  # ∂²U/∂x∂b of each leg, as `integrate` last left it
+        ("d", "f8", WIDTH),  # this and the next are handed from one of its loops to another
+        ("bell", "f8", 3 * WIDTH),  # e^(pₖx - λₖs - (d + pₖσ√s)²/2), or first its logarithm
     ]
 )
-CLOCK = np.dtype([("warp", "f8"), ("unit", "f8")])  # τ = unit·sinh²(warp·z)
+CLOCK = np.dtype([("warp", "f8"), ("unit", "f8")])  # the unit is a share of the life
 
 
-@inline
-def position_at(clock: Clock, time_left: float) -> float:
-    return math.asinh(math.sqrt(time_left / clock.unit)) / clock.warp
+@bare_kernel
+def settling_rate(problem: Problem) -> float:
+    """The kernel e^(-rs - d²/2) dies away at this rate in s, and with it the boundary's movement."""
+    return problem.drift**2 / (2 * problem.key.vol**2) + abs(problem.key.rate)
 
 
-@inline
-def place(block: Block, problem: Problem, clock: Clock, position: float, gap: Lanes, gap_weight: Lanes) -> None:
-    """Set the points that lie `gap` below a position, keeping the digits of even the shortest lag."""
-    shrink = expm1(-2 * clock.warp * gap)
-    later = math.exp(2 * clock.warp * position)
-    earlier = later + later * shrink
-    inverse = 1.0 / earlier
-    lag = -0.25 * clock.unit * shrink * (later - inverse)
-    deviation = problem.key[SIGMA] * sqrt(lag)
-    store(block.lag, 0, lag)
-    store(block.weight, 0, 0.5 * clock.unit * clock.warp * (earlier - inverse) * gap_weight)
-    store(block.deviation, 0, deviation)
-    store(block.steepness, 0, 1.0 / deviation)
-    for k in range(problem.terms):
-        store(block.carry, k * WIDTH, exp(-problem.cost[k] * lag))
+@bare_kernel
+def set_clock(clock: Clock, problem: Problem, tuning: Any) -> None:
+    """The unit follows the shortest of three times: the life, the time to settle, and the time to feel a barrier."""
+    key = problem.key
+    rate = tuning.settling_share * settling_rate(problem)
+    if not math.isnan(problem.barrier):
+        rate += tuning.barrier_share * (key.vol / problem.barrier) ** 2
+    # Halving in whole steps lets most problems share one clock, and so the times of their points.
+    units = tuning.life_share
+    while units * math.sqrt(2) < tuning.life_share + rate * key.expiry:
+        units *= 2
+    if clock.unit != 1 / units:
+        clock.warp, clock.unit = math.asinh(math.sqrt(units)), 1 / units
 
 
-@inline
-def set_level(block: Block, problem: Problem, leg: int, distance: Lanes) -> None:
-    boundary = (
-        problem.start[leg] + problem.direction[leg] * distance if leg < problem.sides else spread(problem.kink[leg])
-    )
-    store(block.level, leg * WIDTH, if_less(0.0, load(block.weight, 0), boundary, problem.kink[leg]))
+@bare_kernel
+def position_at(clock: Clock, share: float) -> float:
+    """With this share of the life left."""
+    return math.asinh(math.sqrt(share / clock.unit)) / clock.warp
 
 
-@inline
-def viewpoint(problem: Problem, x: float, log_weight: float) -> Viewpoint:
-    """A spot from which claims are valued, with a weight on them all: x, the weight's log, and weight·e^(pₖx)."""
-    second = math.exp(log_weight + problem.power[2] * x) if problem.terms == 3 else 0.0
-    weight = math.exp(log_weight) if log_weight else 1.0
-    return x, log_weight, weight, math.exp(log_weight + problem.power[1] * x), second
+@bare_kernel
+def pace(clock: Clock, share: Lanes) -> Lanes:
+    """How fast the share of the life that is left grows with z."""
+    return 2 * clock.warp * sqrt(share * (share + clock.unit))
 
 
-@inline
-def claims(
-    block: Block, problem: Problem, leg: int, view: Viewpoint, side: float, early: bool, priced: bool
-) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Each point's weighted share of U, ∂U/∂x, ∂²U/∂x², ∂U/∂b and ∂²U/∂x∂b.
+@bare_kernel
+def set_times(blocks: Blocks, clock: Clock, position: Lanes) -> None:
+    """Turn the blocks' gaps below a position into times, keeping the digits of even the shortest lag."""
+    angle, quarter = 2 * clock.warp * position, clock.unit / 4
+    later = exp(angle)
+    for block in blocks:
+        shrink = expm1(-angle * load(block.gap, 0))
+        earlier = later + later * shrink
+        inverse = 1.0 / earlier
+        store(block.lag, 0, quarter * shrink * (inverse - later))
+        store(block.weight, 0, quarter * angle * (earlier - inverse) * load(block.gap_weight, 0))
+    for block in blocks:
+        root = sqrt(load(block.lag, 0))
+        store(block.root, 0, root)
+        store(block.inverse_root, 0, 1.0 / root)
 
-    `side` stands for φ. `early` is False for the European part alone. U itself costs one more N, so it is
-    complete only if `priced`.
+
+@bare_kernel
+def set_carries(blocks: Blocks, problem: Problem, priced: bool) -> None:
+    for k in range(0 if priced or not math.isnan(problem.barrier) else 1, problem.terms):
+        cost = problem.cost[k] * problem.key.expiry
+        for block in blocks:
+            store(block.carry, k * WIDTH, exp(-cost * load(block.lag, 0)))
+
+
+@bare_kernel
+def integrate(blocks: Blocks, problem: Problem, x: Lanes, less_leg: int, early: bool, priced: bool) -> Jet:
+    """Lane by lane, the sum of U over legs and blocks, with derivatives in x. A barrier subtracts the mirror image.
+
+    Leg `less_leg`, if there is one, is taken less its own payoff. That is minus the same terms on the waiting side of
+    its boundary, in which no digits cancel. `early` is False for the European part alone. The value itself costs one
+    more N, so it is complete only if `priced`.
     """
-    x, log_weight, weight, first_power, second_power = view
-    lag, span, steepness = load(block.lag, 0), load(block.weight, 0) * int(early), load(block.steepness, 0)
-    level = load(block.level, leg * WIDTH)
-    european = if_less(0.0, load(block.weight, 0), 0.0, 1.0 - problem.smooth)
-    d = (x - level + problem.drift * lag) * steepness
-    log_bell = log_weight - problem.key[R] * lag - 0.5 * d * d
-    share, bell = problem.coefficient[leg, 0] * (european + problem.cost[0] * span), exp(log_bell)
-    value = slope = bend = edge = spread(0.0)
-    density = share * bell
-    if priced:
-        value = share * weighted_cdf(side * d, weight * load(block.carry, 0), bell)
-    for k in range(1, problem.terms):
-        p, forward = problem.power[k], (first_power if k == 1 else second_power) * load(block.carry, k * WIDTH)
-        share, bell = problem.coefficient[leg, k] * (european + problem.cost[k] * span), exp(log_bell + p * level)
-        claim = share * weighted_cdf(side * (d + p * load(block.deviation, 0)), forward, bell)
-        value, slope, bend = value + claim, slope + p * claim, bend + p * p * claim
-        density, edge = density + share * bell, edge + p * share * bell
-    height = side * NORMAL_DENSITY_AT_0 * steepness
-    density *= height
-    pull = density * d * steepness
-    return value, slope + density, bend + edge * height - pull, -density, pull
+    value = slope = bend = spread(0.0)
+    for image in range(1 if math.isnan(problem.barrier) else 2):
+        # The image is -e^(mirror·(barrier - x))·U(2·barrier - x) (Gao, Huang and Subrahmanyam, 1998).
+        mirror, facing, origin, log_weight = 0.0, 1.0, x, spread(0.0)
+        if image:
+            mirror, facing, origin = 2 * problem.drift / problem.key.vol**2, -1.0, 2 * problem.barrier - x
+            log_weight = mirror * (problem.barrier - x)
+        for leg in range(problem.legs):
+            waiting, flows = leg == less_leg and not image, early and leg < problem.sides
+            side, sign = (-problem.direction[leg], -1.0) if waiting else (problem.direction[leg], facing)
+            used, life = blocks[: len(blocks) if flows else 1], problem.key.expiry if flows else 0.0
+            _set_bells(used, problem, leg, life, origin, log_weight)
+            u1, u2 = _add_densities(used, problem, leg, side, sign * facing, sign * mirror, image > 0)
+            u = spread(0.0)
+            for k in range(0 if priced or image else 1, problem.terms):
+                p = problem.power[k]
+                term = _add_tails(used, problem, leg, k, life, side, exp(log_weight + p * origin))
+                u, u1, u2 = u + term, u1 + p * term, u2 + p * p * term
+            value += sign * u
+            slope += sign * (facing * u1 - mirror * u)
+            bend += sign * (u2 + mirror * (mirror * u - 2 * facing * u1))
+    return value, slope, bend
+
+
+# The formula is cut into short loops, whose constants fit in registers and whose rounds the processor can overlap.
+
+
+@bare_kernel
+def _amounts(problem: Problem, leg: int, k: int, life: float) -> tuple[float, float]:
+    """What Cₖ is multiplied by: for each unit of a point's weight, and at the European point."""
+    return problem.coefficient[leg, k] * problem.cost[k] * life, problem.coefficient[leg, k] * (1 - problem.smooth)
+
+
+@bare_kernel
+def _set_bells(blocks: Blocks, problem: Problem, leg: int, life: float, x: Lanes, log_weight: Lanes) -> None:
+    """Each point's d, and each term's weighted bell. A `life` of 0 switches off all points but the European."""
+    key, start, direction, kink = problem.key, problem.start[leg], problem.direction[leg], problem.kink[leg]
+    drift, rate, steepness = problem.drift * key.expiry, key.rate * key.expiry, 1 / (key.vol * math.sqrt(key.expiry))
+    linear, square, three_terms = problem.power[1], problem.power[2], problem.terms == 3
+    for block in blocks:
+        lag, boundary = load(block.lag, 0), start + direction * load(block.distance, leg * WIDTH)
+        level = if_less(0.0, life * load(block.weight, 0), boundary, kink)
+        d = (x - level + drift * lag) * (steepness * load(block.inverse_root, 0))
+        log_bell = log_weight - rate * lag - 0.5 * d * d
+        store(block.d, 0, d)
+        store(block.bell, 0, log_bell)
+        store(block.bell, WIDTH, log_bell + linear * level)
+        if three_terms:
+            store(block.bell, 2 * WIDTH, log_bell + square * level)
+    for k in range(problem.terms):
+        flow, european = _amounts(problem, leg, k, life)
+        for block in blocks:
+            weight = load(block.weight, 0)
+            store(
+                block.bell, k * WIDTH, if_less(0.0, weight, flow * weight, european) * exp(load(block.bell, k * WIDTH))
+            )
+
+
+@bare_kernel
+def _add_densities(
+    blocks: Blocks, problem: Problem, leg: int, side: float, of_slope: float, of_value: float, adds: bool
+) -> tuple[Lanes, Lanes]:
+    """What the edge of the exercise region adds to ∂U/∂x and ∂²U/∂x².
+
+    Also sets each point's pull, or `adds` to it: the derivative in b of of_slope·∂U/∂x - of_value·U.
+    """
+    steepness = 1 / (problem.key.vol * math.sqrt(problem.key.expiry))
+    linear, square, three_terms = problem.power[1], problem.power[2], problem.terms == 3
+    slope = bend = spread(0.0)
+    for block in blocks:
+        bell, third = load(block.bell, WIDTH), load(block.bell, 2 * WIDTH) if three_terms else spread(0.0)
+        narrowness = steepness * load(block.inverse_root, 0)
+        height = side * NORMAL_DENSITY_AT_0 * narrowness
+        density = height * (load(block.bell, 0) + bell + third)
+        pull = density * load(block.d, 0) * narrowness
+        slope, bend = slope + density, bend + height * (linear * bell + square * third) - pull
+        pull = of_slope * pull + of_value * density
+        store(block.pull, leg * WIDTH, pull + load(block.pull, leg * WIDTH) if adds else pull)
+    return slope, bend
+
+
+@bare_kernel
+def _add_tails(blocks: Blocks, problem: Problem, leg: int, k: int, life: float, side: float, power: Lanes) -> Lanes:
+    """The k-th term of U, given e^(pₖx) times the weight."""
+    flow, european = _amounts(problem, leg, k, life)
+    shift = side * problem.power[k] * problem.key.vol * math.sqrt(problem.key.expiry)
+    term = spread(0.0)
+    for block in blocks:
+        weight = load(block.weight, 0)
+        forward = if_less(0.0, weight, flow * weight, european) * power * load(block.carry, k * WIDTH)
+        term += weighted_cdf(
+            side * load(block.d, 0) + shift * load(block.root, 0), forward, load(block.bell, k * WIDTH)
+        )
+    return term

@@ -1,164 +1,146 @@
-"""Chooses a boundary's resolution, and raises it until the error is small enough.
-
-The factors here were calibrated on sweeps against the finest resolution; benchmarks/sweep.py checks them.
-"""
+"""Solves a boundary at one resolution after another, until a measure of its error is small enough."""
 
 import math
 
-from pricer.engines.collocation.guess import guess, settle
-from pricer.engines.collocation.newton import Newton, iterate, lay_mesh
-from pricer.engines.collocation.problem import CURVE, EXPIRY, PRECISION, SIGMA, TOLERANCE, C, Problem, R, payoff
-from pricer.engines.collocation.schemes import LEVELS, Scheme
-from pricer.engines.collocation.surface import (
-    DEEPEST,
-    MAX_RUNGS,
-    Surface,
-    add_rung,
-    fastest_drift,
-    fit,
-    holding_value,
-    resample,
-    stand_at,
-)
+from numba import boolean
+
+from pricer.engines.collocation.mesh import pace, settling_rate
+from pricer.engines.collocation.newton import Newton, excess, interpolate, iterate, lay_mesh
+from pricer.engines.collocation.problem import Problem, drifts, payoff, payoffs
+from pricer.engines.collocation.schemes import LEVELS, Scheme, Schemes
+from pricer.engines.collocation.start import guess
+from pricer.engines.collocation.surface import Surface, distance_at, fit
 from pricer.numerics.jit import bare_kernel
-from pricer.numerics.lanes import WIDTH, load
+from pricer.numerics.lanes import WIDTH, if_less, load, maximum, minimum, spread, sqrt, store, total
+from pricer.numerics.special import NORMAL_DENSITY_AT_0
 from pricer.numerics.types import Floats
 
-_ROUNDING = 3e-14  # of a value on the boundary
 _GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better
-_NEAR_BARRIER = 0.05  # to the strike, in log-spot
-_FAILURES = 3  # of Newton's method, after which a finer level will not help
-# By level, the share of the last Chebyshev coefficients that may reach a price.
-_TAIL_SHARE = (2.5e-3, 7e-4, 1e-3, 1.2e-3, 1.2e-3, 1e-3, 8e-4, 5e-4, 3e-4, 2e-4)
+# The boundary's singularity at expiry leaves an error that falls as nodes⁻⁶ or so. Half of that order is relied on, and
+# spares the check of a level that follows a near miss with twice the nodes.
+_GAIN_FROM_DOUBLING = 2.0**3
+_FAILURES = 4  # of Newton's method, after which a finer level will not help
+_NODES_FOR_A_CURVE = 24  # the corners of a rebate schedule could pass unseen between fewer
+_LEAST_GROWTH = 0.8  # of a distance from node to node: it is 1 in theory, and interpolation never wiggles this much
+_NORMAL_DENSITY_AT_1 = NORMAL_DENSITY_AT_0 * math.exp(-0.5)
 
 
 @bare_kernel
-def _stiffness(problem: Problem) -> float:
-    """The life, in units of the time that the boundary takes to settle."""
-    key = problem.key
-    speed = problem.drift**2 / (2 * key[SIGMA] ** 2) + abs(key[R])
-    if not math.isnan(problem.barrier):
-        speed += 0.02 * (key[SIGMA] / problem.barrier) ** 2
-    return speed * key[EXPIRY]
+def first_level(problem: Problem, schemes: Schemes) -> int:
+    """The coarsest level that sees the integrand at all, for the check of a coarser one could be blind too.
 
-
-@bare_kernel
-def set_clock(surface: Surface) -> None:
-    square = 5 + _stiffness(surface.problem) / 4
-    surface.clock.warp, surface.clock.unit = math.asinh(math.sqrt(square)), surface.problem.key[EXPIRY] / square
-
-
-@bare_kernel
-def set_spacing(surface: Surface) -> bool:
-    """Fit the ladder to the problem and its boundary. False if the vol is too low for any ladder.
-
-    The trapezoid rule errs by exp(-c/spacing). It must also resolve the moment at which drift carries the spot across
-    the boundary, and follow the boundary's polynomial.
+    The integrand lives on the first 1/√(rate·T) of the range of √lag. Of n Gauss points, 2n·√u/π lie below u, and two
+    must lie there.
     """
-    key = surface.problem.key
-    sharpness = fastest_drift(surface) * math.sqrt(key[EXPIRY]) / key[SIGMA]
-    digits = -math.log(key[TOLERANCE])
-    surface.spacing = min(1 / math.sqrt((digits / 5.2) ** 2 + digits * sharpness**2 / 10), 3.5 / surface.nodes)
-    return surface.spacing * MAX_RUNGS * WIDTH > DEEPEST
+    points = math.pi * math.sqrt(math.sqrt(settling_rate(problem) * problem.key.expiry))
+    nodes = _NODES_FOR_A_CURVE if problem.key.curve else 0
+    for level in range(LEVELS):
+        if schemes.levels[level].solving.points > points and schemes.levels[level].nodes >= nodes:
+            break
+    return level
 
 
 @bare_kernel
-def solve(newton: Newton, surface: Surface, schemes: Scheme, curve: Floats) -> tuple[int, float]:
+def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> tuple[int, float]:
     """Returns the level used and the estimated error, which is infinite if no level would do."""
     key = surface.problem.key
-    settle(surface.problem)
-    premium = _premium_scale(surface.problem)
-    tolerance = min(key[TOLERANCE], key[PRECISION] * premium)
-    last_step = min(math.sqrt(1.2 * tolerance / premium), 0.02)
-    level, warm, failures = _first_level(surface.problem, premium / tolerance), False, 0
-    while failures < _FAILURES:
-        scheme = schemes[level]
-        lay_mesh(newton, surface, scheme)
-        if warm:
-            resample(surface, scheme)
-        else:
-            guess(newton, surface, scheme)
-        warm, error = iterate(newton, surface, scheme, curve, last_step) and _recedes(surface, scheme), math.inf
-        if warm:
-            fit(surface, scheme)
-            error = _error(surface, schemes[min(level + 1 + (level != 1), LEVELS - 1)], curve, level, premium)
+    solved, failures, error, premium = False, 0, math.inf, 0.0
+    for level in range(first_level(surface.problem, schemes), LEVELS):
+        scheme, coarser = schemes.levels[level], schemes.levels[max(level - 1, 0)]
+        lay_mesh(newton, surface, scheme, scheme.solving, boolean(False))
+        if not solved:
+            # From too far out Newton's method may find a false root, and from too near it is only slow.
+            guess(newton, surface, scheme.nodes, 0.5**failures)
+            premium = _premium_scale(surface, scheme.nodes)
+        elif scheme.nodes != coarser.nodes:
+            fit(surface, coarser)
+            guess(newton, surface, scheme.nodes, 1.0)
+            _resample(surface, coarser.position[0], scheme)
+        tolerance = min(key.tolerance, key.precision * premium)
+        solved = iterate(newton, surface, scheme, curve, _last_step(schemes, level, tolerance / premium))
+        solved = solved and _recedes(surface, scheme.nodes)
+        if solved and scheme.nodes == 2 * coarser.nodes and error <= _GAIN_FROM_DOUBLING * tolerance:
+            return level, error / _GAIN_FROM_DOUBLING
+        error = _error(newton, surface, scheme, curve) if solved and level else math.inf
+        failures += not solved
         if error <= tolerance:
             return level, error
-        if level == LEVELS - 1:
-            return level, error if error <= max(3 * key[TOLERANCE], _GRID_ERROR) else math.inf
-        failures += not warm
-        level = min(level + (1 if error < 30 * tolerance else 2), LEVELS - 1)
-    return level, math.inf
+        if failures == _FAILURES:
+            break
+    return LEVELS - 1, error if error <= max(key.tolerance, _GRID_ERROR) else math.inf
 
 
 @bare_kernel
-def _recedes(surface: Surface, scheme: Scheme) -> bool:
+def _last_step(schemes: Schemes, level: int, precision: float) -> float:
+    """A Newton step leaves about its square. The first level need only come within one last step of the second."""
+    tuning = schemes.tuning
+    if level == 0:
+        return tuning.first_stop * math.sqrt(math.sqrt(precision))
+    return (tuning.second_stop if level == 1 else tuning.later_stop) * math.sqrt(precision)
+
+
+@bare_kernel
+def _resample(surface: Surface, earliest: float, scheme: Scheme) -> None:
+    """Replace the start by the fitted polynomial, from its `earliest` node on. Before that the asymptote is better."""
+    for side in range(surface.problem.sides):
+        for group in range(0, scheme.nodes, WIDTH):
+            row, position = side * scheme.nodes + group, load(scheme.position, group)
+            start, fitted = load(surface.distance, row), distance_at(surface, side, position)
+            store(surface.distance, row, if_less(position, earliest, start, if_less(0.0, fitted, fitted, start)))
+
+
+@bare_kernel
+def _recedes(surface: Surface, nodes: int) -> bool:
     """Whether the boundary recedes as time is added, as it must unless a rebate varies. If not, the root is false."""
     problem = surface.problem
-    if not math.isnan(problem.barrier) and (problem.key[C] or problem.key[CURVE]):
+    if problem.key.rebate_slope or problem.key.curve:
         return True
     for side in range(problem.sides):
-        for node in range(1, scheme.nodes):
-            if surface.distance[side, node] < 0.8 * surface.distance[side, node - 1]:
+        for row in range(side * nodes + 1, (side + 1) * nodes):
+            if surface.distance[row] < _LEAST_GROWTH * surface.distance[row - 1]:
                 return False
     return True
 
 
 @bare_kernel
-def _premium_scale(problem: Problem) -> float:
-    """Roughly what a price gains when the boundary moves by its own distance."""
-    deviation = problem.key[SIGMA] * math.sqrt(problem.key[EXPIRY])
+def _premium_scale(surface: Surface, nodes: int) -> float:
+    """Roughly what a price gains when the boundary moves by its reach: the flow, for the time that is spent there."""
+    problem = surface.problem
+    deviation = problem.key.vol * math.sqrt(problem.key.expiry)
     scale = 1e-300
     for side in range(problem.sides):
-        distance = min(deviation, problem.settled[side], 1.0)
-        value, _, _, flow = payoff(problem, side, problem.start[side] + problem.direction[side] * distance)
-        scale += abs(flow) * problem.key[EXPIRY] * distance / deviation / max(abs(value), 1.0)
+        reach = min(deviation, surface.distance[(side + 1) * nodes - 1], 1.0)
+        value, _, _, flow = payoff(problem, side, problem.start[side] + problem.direction[side] * reach)
+        scale += abs(flow) * problem.key.expiry * reach / deviation / max(abs(value), 1.0)
     return scale
 
 
 @bare_kernel
-def _first_level(problem: Problem, demand: float) -> int:
-    """The coarsest level that is likely to do."""
-    if problem.key[CURVE]:
-        return 6
-    level = 0 if demand < 5e4 else 1 if demand < 2.5e6 else 2 if demand < 1e7 else 3 if demand < 1e8 else 4
-    stiffness = _stiffness(problem)
-    return max(level, 4 if stiffness > 100 else 2 if stiffness > 1.5 else 0)
+def _error(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats) -> float:
+    """An estimate of the largest price error at any spot, as a share of the scale.
 
+    Whatever the boundary, the decomposition solves the pricing equation on its waiting side. So the error is the
+    expected mismatch between value and payoff where the spot first meets the boundary, and the loss from exercising
+    there, which is of second order. Newton's method never aimed at that mismatch, and a finer rule measures it.
 
-@bare_kernel
-def _error(surface: Surface, finer: Scheme, curve: Floats, level: int, premium: float) -> float:
-    """An estimate of the largest price error, which by the maximum principle lies on the boundary.
-
-    It is measured today. The last Chebyshev coefficients stand in for earlier times, and guard against a lucky zero.
+    Each node's mismatch is weighted by the largest chance, from any spot, of first meeting the boundary in its stretch
+    of time. The density of that time s is (room/s)·n((room - drift·s)/(σ√s))/(σ√s), which is at most
+    n(1)/s + n(0)·drift/(σ√s). Mismatches alternate in sign, and adding their sizes is the margin of safety.
     """
-    problem, key, last = surface.problem, surface.problem.key, surface.nodes - 1
-    variance, tails = key[SIGMA] ** 2 * key[EXPIRY], 0.0
+    problem, key, rule, nodes = surface.problem, surface.problem.key, scheme.checking, scheme.nodes
+    lay_mesh(newton, surface, scheme, rule, boolean(True))
+    interpolate(newton, surface, rule, nodes)
+    error = spread(0.0)
     for side in range(problem.sides):
-        value, _, _, flow = payoff(problem, side, surface.edge[side])
-        tail = abs(surface.chebyshev[side, last]) + 0.3 * abs(surface.chebyshev[side, last - 1])
-        tails += tail * abs(flow) / (surface.distance[side, last] * max(abs(value), 1.0))
-    error = 1.3 * _mismatch(surface, finer, curve)
-    if level <= 1:  # seven points miss more of a long life than the check sees
-        error += 1e-6 * premium * (_stiffness(problem) + variance / 2)
-    # A second leg, a long life or a barrier within a deviation of the strike can hide an error at earlier times.
-    if problem.legs == 2 or level > 1 or problem.barrier**2 < variance:
-        stand_at(surface, 0.55)
-        error = max(error, 0.4 * _mismatch(surface, finer, curve))
-    # Beside a barrier the boundary bends early, which shows in the tails more than in either check.
-    tails *= problem.legs * (1 if math.isnan(problem.barrier) else 1.5 + 3 * (abs(problem.barrier) < _NEAR_BARRIER))
-    error += _TAIL_SHARE[level] * tails * math.sqrt(key[EXPIRY]) / key[SIGMA]
-    return error * (1 + min(variance**2, 1.0))  # a wide spread reaches far spots, where the scale is smaller
-
-
-@bare_kernel
-def _mismatch(surface: Surface, finer: Scheme, curve: Floats) -> float:
-    """How far the value on the boundary is from the payoff, which the solver never aimed at, by a finer quadrature."""
-    for index in range((finer.nodes - 1) * finer.blocks, finer.nodes * finer.blocks):
-        add_rung(surface, load(finer.gap, index * WIDTH), load(finer.gap_weight, index * WIDTH))
-    mismatch = 0.0
-    for side in range(surface.problem.sides):
-        value = payoff(surface.problem, side, surface.edge[side])[0]
-        held = holding_value(surface, curve, surface.edge[side], finer.blocks)[0]
-        mismatch += max(abs(held - value) / max(abs(value), 1.0) - _ROUNDING, 0.0) if held == held else math.inf
-    return mismatch
+        direction, (one, other) = problem.direction[side], drifts(problem)
+        approach = max(direction * one, direction * other, 0.0) / key.vol
+        for group in range(0, nodes, WIDTH):
+            x = problem.start[side] + direction * load(surface.distance, side * nodes + group)
+            time_left = load(newton.time_left, group)
+            lag = abs(key.expiry - time_left)
+            density = (_NORMAL_DENSITY_AT_1 + NORMAL_DENSITY_AT_0 * approach * sqrt(lag)) / lag
+            stretch = key.expiry * pace(surface.clock, time_left * (1 / key.expiry)) * load(scheme.stretch, group)
+            chance = minimum(density * stretch, 1.0)
+            scale = maximum(abs(payoffs(problem, side, x)[0]), 1.0)
+            error += chance / scale * abs(excess(newton, surface, rule, curve, side, group, x, boolean(True))[0])
+    return total(error) if total(error) < math.inf else math.inf

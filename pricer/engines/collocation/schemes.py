@@ -2,88 +2,118 @@
 
 Time left is mapped to a position z in [0, 1] (see `mesh`). The boundary's distance y from its level at expiry is
 known at n nodes, and y²/z is the polynomial through them: squaring removes most of the singularity at expiry
-(Andersen, Lake and Offengenden, 2016).
+(Andersen, Lake and Offengenden, 2016). Nodes come in groups of WIDTH, one in each lane.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
 from pricer.numerics.lanes import WIDTH
+from pricer.numerics.threads import aligned_records
+from pricer.numerics.types import Floats
 
+Schemes: TypeAlias = Any
 Scheme: TypeAlias = Any
+Rule: TypeAlias = Any
 
-# Nodes; blocks of WIDTH points in each node's integral; how strongly those points crowd towards zero lag.
-_RESOLUTIONS = (
-    (6, 1, 0.0),
-    (8, 1, 0.4),
-    (10, 2, 1.0),
-    (13, 2, 1.0),
-    (16, 3, 2.0),
-    (20, 4, 3.0),
-    (24, 5, 3.0),
-    (30, 6, 3.5),
-    (38, 8, 4.0),
-    (48, 10, 4.5),
-)
+
+class Tuning(NamedTuple):
+    """The solver's only fitted numbers.
+
+    They decide how soon a boundary passes its check, and so the speed.
+    """
+
+    life_share: float  # see `mesh.set_clock`
+    settling_share: float
+    barrier_share: float
+    gap_at_today: float  # between the last two nodes, in steps of their angle
+    gap_at_expiry: float  # before the first node
+    crowding: float  # of Gauss points towards zero lag, for each e-fold of their number
+    first_stop: float  # see `resolution._last_step`
+    second_stop: float
+    later_stop: float
+
+
+# Nodes, and Gauss points in each node's integral. The first only improves the start; each later one costs about three
+# times the one before.
+_RESOLUTIONS = ((8, 4), (8, 7), (16, 13), (16, 23), (24, 31), (32, 47), (48, 79))
 LEVELS = len(_RESOLUTIONS)
-MAX_NODES, MAX_BLOCKS = _RESOLUTIONS[-1][:2]
-_MAX_POINTS = MAX_NODES * MAX_BLOCKS * WIDTH
+RULES = 2 * LEVELS
+MAX_NODES = _RESOLUTIONS[-1][0]
 
-_SCHEME = np.dtype(
+
+def _points_to_check(points: int) -> int:
+    """Half as many again: Gauss's rule converges geometrically, so the check keeps half as many digits again."""
+    return 3 * points // 2
+
+
+MAX_POINTS = _points_to_check(_RESOLUTIONS[-1][1]) + 1
+
+
+def in_whole_lines(fields: list[tuple[Any, ...]]) -> np.dtype:
+    """A record padded to whole cache lines, so that no load of lanes from its leading fields straddles two."""
+    return np.dtype([*fields, ("padding", "u1", (-np.dtype(fields).itemsize % (8 * WIDTH),))])
+
+
+_RULE = in_whole_lines(
     [
-        ("position", "f8", MAX_NODES),
-        ("gap", "f8", _MAX_POINTS),  # [node, point]: how far the point lies below the node's position
-        ("gap_weight", "f8", _MAX_POINTS),
-        ("by_node", "f8", _MAX_POINTS * MAX_NODES),  # [block, node, lane]: y² at the points from y² at the nodes
-        ("by_point", "f8", _MAX_POINTS * MAX_NODES),  # the same numbers as [point, node padded to `stride`]
-        ("to_chebyshev", "f8", MAX_NODES * MAX_NODES),  # [node, coefficient padded to `stride`]
-        ("nodes", "i8"),
-        ("blocks", "i8"),
-        ("stride", "i8"),
-        ("padding", "i8", WIDTH - 3),
+        ("interpolation", "f8", MAX_NODES * MAX_POINTS * MAX_NODES),  # [group, point, node, lane]: y² from y² at nodes
+        ("gap", "f8", MAX_POINTS),  # how far each point lies below its node, as a share of the node's position
+        ("gap_weight", "f8", MAX_POINTS),
+        ("index", "i8"),  # among all rules
+        ("points", "i8"),  # the first is expiry itself, for the European part
     ]
 )
+_SCHEME = in_whole_lines(
+    [
+        ("solving", _RULE),
+        ("checking", _RULE),
+        ("position", "f8", MAX_NODES),
+        ("stretch", "f8", MAX_NODES),  # the length of z that each node stands for
+        ("to_chebyshev", "f8", MAX_NODES * MAX_NODES),  # [node, coefficient]
+        ("nodes", "i8"),
+    ]
+)
+_SCHEMES = np.dtype([("levels", _SCHEME, LEVELS), ("tuning", [(name, "f8") for name in Tuning._fields])])
 
 
-def aligned_records(count: int, dtype: np.dtype) -> np.ndarray:
-    """Zeroed records that start on a cache line, so that no load of lanes straddles two."""
-    line = WIDTH * 8
-    raw = np.zeros(count * dtype.itemsize + line, dtype=np.uint8)
-    return raw[-raw.ctypes.data % line :][: count * dtype.itemsize].view(dtype)
+def build(tuning: Tuning) -> np.ndarray:
+    schemes = aligned_records(1, _SCHEMES)
+    schemes["tuning"] = tuple(tuning)
+    for scheme, (nodes, points) in zip(schemes["levels"][0], _RESOLUTIONS, strict=True):
+        # Chebyshev's points, moved away from expiry, where an error reaches a price least.
+        steps = tuning.gap_at_today + np.arange(nodes - 2, -1, -1)
+        position = np.append((1 + np.cos(np.pi * steps / (steps[0] + tuning.gap_at_expiry))) / 2, 1.0)
+        to_chebyshev = np.linalg.inv(_basis(position, nodes))
+        scheme["nodes"] = nodes
+        _fill(scheme, position=position, stretch=np.gradient(np.append(0.0, position))[1:], to_chebyshev=to_chebyshev.T)
+        for rule, size in ((scheme["solving"], points), (scheme["checking"], _points_to_check(points))):
+            gap, weight = _gauss(size, tuning.crowding * np.log(size / _RESOLUTIONS[1][1]))
+            interpolation = _basis(np.outer(position, 1 - gap), nodes) @ to_chebyshev
+            rule["points"] = len(gap)
+            by_group = interpolation.reshape(-1, WIDTH, len(gap), nodes).transpose(0, 2, 3, 1)
+            _fill(rule, gap=gap, gap_weight=weight, interpolation=by_group)
+    schemes["levels"]["solving"]["index"], schemes["levels"]["checking"]["index"] = np.arange(RULES).reshape(2, -1)
+    return schemes
 
 
-def _fill(scheme: Scheme, nodes: int, blocks: int, crowding: float) -> None:
-    # Close to the zeros of the Jacobi polynomial (1/4, 3/2), which halve the price error of Chebyshev's points.
-    angles = np.pi * (np.arange(nodes - 1, 0, -1) - 0.125) / (nodes + 0.375)
-    position = np.append((1 + np.cos(angles)) / 2, 1.0)
-    to_chebyshev = np.linalg.inv(chebvander(2 * position - 1, nodes - 1) * position[:, None])
+def _basis(position: Floats, size: int) -> Floats:
+    return chebvander(2 * position - 1, size - 1) * position[..., None]
 
-    # Gauss points in √gap, which removes the kernel's 1/√lag. The first point is expiry itself, for the European part.
-    root, weight = leggauss(blocks * WIDTH - 1)
+
+def _gauss(size: int, crowding: float) -> tuple[Floats, Floats]:
+    """Gauss points in √gap, which removes the kernel's 1/√lag, after a first point at expiry with no weight."""
+    root, weight = leggauss(size)
     root, weight = (root + 1) / 2, weight / 2
-    if crowding:
+    if crowding > 0:
         weight *= crowding * np.cosh(crowding * root) / np.sinh(crowding)
         root = np.sinh(crowding * root) / np.sinh(crowding)
-    gap = np.outer(position, np.append(1.0, root**2))
-    points = (position[:, None] - gap).ravel()
-    interpolation = (chebvander(2 * points - 1, nodes - 1) * points[:, None]) @ to_chebyshev
-
-    padding = ((0, 0), (0, -nodes % WIDTH))
-    scheme["nodes"], scheme["blocks"], scheme["stride"] = nodes, blocks, nodes + -nodes % WIDTH
-    for name, values in {
-        "position": position,
-        "gap": gap,
-        "gap_weight": np.outer(position, np.append(0.0, 2 * root * weight)),
-        "by_node": interpolation.reshape(-1, WIDTH, nodes).transpose(0, 2, 1),
-        "by_point": np.pad(interpolation, padding),
-        "to_chebyshev": np.pad(to_chebyshev.T, padding),
-    }.items():
-        scheme[name][: values.size] = values.ravel()
+    return np.append(1.0, root**2), np.append(0.0, 2 * root * weight)
 
 
-SCHEMES = aligned_records(LEVELS, _SCHEME)
-for _scheme, _resolution in zip(SCHEMES, _RESOLUTIONS, strict=True):
-    _fill(_scheme, *_resolution)
+def _fill(record: np.void, **arrays: Floats) -> None:
+    for name, values in arrays.items():
+        record[name][: values.size] = values.ravel()

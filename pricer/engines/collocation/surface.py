@@ -1,108 +1,130 @@
 """The value at any spot, once the boundary is known.
 
-The premium is summed by the trapezoid rule on a ladder of points, uniform in w where the gap is 1 - exp(-eʷ). Points
-crowd doubly exponentially towards expiry, and run down through ever shorter lags as far as a spot near the boundary
-needs. One ladder serves every spot, and the Greeks keep their accuracy up to the boundary.
+The premium is summed by the trapezoid rule, on points uniform in w where the gap is 1 - exp(-eʷ). They crowd doubly
+exponentially towards expiry, and run down through ever shorter lags as far as a spot near the boundary needs. One mesh
+serves every spot, and the Greeks keep their accuracy up to the boundary.
 """
 
 import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba import boolean, int64, uint64
 
-from pricer.engines.collocation.mesh import BLOCK, CLOCK, claims, place, set_level, viewpoint
-from pricer.engines.collocation.problem import CURVE, EXPIRY, PROBLEM, SIGMA, B, C, payoff
-from pricer.engines.collocation.rebate import Jet, rebate_value
-from pricer.engines.collocation.schemes import MAX_NODES, Scheme
+from pricer.engines.collocation.mesh import BLOCK, CLOCK, integrate, pace, set_carries, set_times
+from pricer.engines.collocation.problem import PROBLEM, Jet, drifts, payoff
+from pricer.engines.collocation.rebate import rebate_value
+from pricer.engines.collocation.schemes import MAX_NODES, Scheme, in_whole_lines
 from pricer.numerics.jit import bare_kernel, inline
-from pricer.numerics.lanes import WIDTH, Lanes, count, if_less, load, spread, sqrt, store, total
+from pricer.numerics.lanes import WIDTH, Lanes, count, first, if_less, load, maximum, spread, sqrt, store, total
 from pricer.numerics.special import exp, expm1
 from pricer.numerics.types import Floats
 
 Surface: TypeAlias = Any
 
-MAX_RUNGS = 1024  # blocks of a ladder
-_TOP = 2.5  # w of the point nearest to expiry, which leaves out 1e-10 of the life
-NEAREST = 1e-6  # deviations from the boundary; a nearer spot is reached by Taylor's formula
-_LEAST_LAG = NEAREST**2 / 100  # of the life: the shortest that such a spot needs
-DEEPEST = _TOP - math.log(_LEAST_LAG) + 4  # the range of w that reaches it
+MAX_BLOCKS = 1024
+_TOP = 2.5  # w of the point nearest to expiry, which leaves out exp(-2e^2.5) = 3e-11 of the life
+_NEAREST = 1e-6  # deviations from the boundary; a nearer spot is reached by Taylor's formula
+_LEAST_LAG = _NEAREST**2 / 100  # of the life: the shortest that such a spot needs
+# The mesh must have room for the range of w that reaches it, with dτ/dz at up to 50 lives.
+LEAST_SPACING = (_TOP - math.log(_LEAST_LAG / 50)) / (MAX_BLOCKS * WIDTH)
 
-SURFACE = np.dtype(
+SURFACE = in_whole_lines(
     [
-        ("ladder", BLOCK, MAX_RUNGS),
-        ("cap_lag", "f8", MAX_RUNGS * WIDTH),
-        ("cap_loss", "f8", MAX_RUNGS * WIDTH),
-        ("distance", "f8", (2, MAX_NODES)),  # of each boundary from its start, at the nodes
-        ("chebyshev", "f8", (2, MAX_NODES)),  # coefficients of distance²/z
+        ("mesh", BLOCK, MAX_BLOCKS),
+        ("cap_lag", "f8", MAX_BLOCKS * WIDTH),
+        ("cap_loss", "f8", MAX_BLOCKS * WIDTH),
+        ("distance", "f8", 2 * MAX_NODES),  # [side, node]: of each boundary from its start
+        ("chebyshev", "f8", 2 * MAX_NODES),  # [side, coefficient]: of distance²/z
         ("problem", PROBLEM),
         ("clock", CLOCK),
-        ("edge", "f8", 2),  # the boundaries at `time_left`
         ("nodes", "i8"),
-        ("spacing", "f8"),  # of the ladder, in w
-        ("position", "f8"),  # the top of the ladder
+        ("spacing", "f8"),  # of the mesh, in w
+        ("position", "f8"),  # the time from which values are seen; 1 is today
         ("time_left", "f8"),
-        ("rungs", "i8"),  # blocks laid so far
+        ("edge", "f8", 2),  # the boundaries then
+        ("spaced", "i8"),  # blocks whose gaps are set, which the next problem keeps if its spacing is the same
+        ("timed", "i8"),  # blocks whose times are set, which it keeps if its clock and position are too
+        ("timed_warp", "f8"),
+        ("timed_position", "f8"),
+        ("placed", "i8"),  # blocks that are ready for this problem and position
         ("cap_horizon", "f8"),
         ("cap_loss_now", "f8"),
-        ("cap_rungs", "i8"),
-        ("padding", "f8", 3),
+        ("cap_blocks", "i8"),
     ]
 )
 
 
 @bare_kernel
+def fastest_drift(surface: Surface) -> float:
+    one, other = drifts(surface.problem)
+    return max(abs(one), abs(other))
+
+
+@bare_kernel
+def needed_spacing(surface: Surface, nodes: int) -> float:
+    """The spacing in w that keeps the sum within the tolerance.
+
+    The trapezoid rule errs by exp(-2πa/spacing) if the integrand is bounded for |Im w| < a. Its Gaussian tails are so
+    up to π/2, and half of that is relied on. Drift carries the spot across the boundary in a step as narrow as
+    1/sharpness, which errs by exp(-2(π/(spacing·sharpness))²), and half of that exponent is relied on too. Lastly,
+    no wave of the boundary's polynomial is shorter than 2π/nodes, and each needs two points.
+    """
+    key = surface.problem.key
+    sharpness = fastest_drift(surface) * math.sqrt(key.expiry) / key.vol
+    digits = -math.log(key.tolerance)
+    points_in_pi = max(np.ceil(math.sqrt((2 * digits / math.pi) ** 2 + digits * sharpness**2)), nodes)
+    return math.pi / points_in_pi
+
+
+@bare_kernel
+def set_spacing(surface: Surface, spacing: float) -> None:
+    if spacing != surface.spacing:
+        surface.spacing, surface.spaced, surface.timed = spacing, 0, 0
+
+
+@bare_kernel
 def fit(surface: Surface, scheme: Scheme) -> None:
-    """Take up the distances at the nodes."""
-    surface.nodes = scheme.nodes
-    for side in range(surface.problem.sides):
-        for column in range(0, scheme.nodes, WIDTH):
+    """Take up the distances at the nodes, and look from today."""
+    problem, nodes = surface.problem, scheme.nodes
+    surface.nodes, surface.position, surface.time_left, surface.placed = nodes, 1.0, problem.key.expiry, 0
+    for leg in range(problem.legs):
+        surface.edge[leg] = problem.start[leg]
+    for side in range(problem.sides):
+        surface.edge[side] += problem.direction[side] * surface.distance[(side + 1) * nodes - 1]
+        for column in range(0, nodes, WIDTH):
             coefficients = spread(0.0)
-            for node in range(scheme.nodes):
-                coefficients += (
-                    load(scheme.to_chebyshev, node * scheme.stride + column) * surface.distance[side, node] ** 2
-                )
-            store(surface.chebyshev, side * MAX_NODES + column, coefficients)
-    stand_at(surface, 1.0)
+            for node in range(nodes):
+                distance = surface.distance[side * nodes + node]
+                coefficients += load(scheme.to_chebyshev, node * nodes + column) * (distance * distance)
+            store(surface.chebyshev, side * nodes + column, coefficients)
 
 
 @inline
 def distance_at(surface: Surface, side: int, position: Lanes) -> Lanes:
     """Clenshaw's recurrence."""
-    t = 2 * position - 1
+    t, lowest = 2 * position - 1, uint64(side * surface.nodes)
     current = previous = spread(0.0)
     for k in range(surface.nodes - 1, 0, -1):
-        current, previous = 2 * t * current + (surface.chebyshev[side, k] - previous), current
-    square = position * (t * current + (surface.chebyshev[side, 0] - previous))
-    return sqrt(if_less(0.0, square, square, 0.0))
+        current, previous = 2 * t * current + (surface.chebyshev[lowest + uint64(k)] - previous), current
+    return sqrt(maximum(0.0, position * (t * current + (surface.chebyshev[lowest] - previous))))
 
 
 @bare_kernel
-def resample(surface: Surface, scheme: Scheme) -> None:
-    """Set the distances at another scheme's nodes from the fitted boundary, keeping them positive."""
-    for side in range(surface.problem.sides):
-        least = 0.1 * surface.distance[side, 0]
-        for node in range(0, scheme.nodes, WIDTH):
-            distance = distance_at(surface, side, load(scheme.position, node))
-            store(surface.distance, side * MAX_NODES + node, if_less(distance, least, least, distance))
-
-
-@bare_kernel
-def stand_at(surface: Surface, position: float) -> None:
-    """Make `position` the present, from which the ladder runs."""
+def set_position(surface: Surface, position: float) -> None:
+    """Look from another time."""
     problem = surface.problem
-    surface.position, surface.rungs = position, 0
-    surface.time_left = problem.key[EXPIRY]
+    surface.position, surface.time_left, surface.placed = position, problem.key.expiry, 0
     if position < 1:
-        surface.time_left = surface.clock.unit * math.sinh(surface.clock.warp * position) ** 2
-    for leg in range(problem.legs):
-        surface.edge[leg] = problem.start[leg]
-        if leg < problem.sides:
-            surface.edge[leg] += problem.direction[leg] * total(distance_at(surface, leg, spread(position))) / WIDTH
+        surface.time_left *= surface.clock.unit * math.sinh(surface.clock.warp * position) ** 2
+    for side in range(problem.sides):
+        distance = first(distance_at(surface, side, spread(position)))
+        surface.edge[side] = problem.start[side] + problem.direction[side] * distance
 
 
-@inline
-def rung(spacing: float, index: int) -> tuple[Lanes, Lanes]:
-    """One block of a ladder over [0, 1], from the top down: its points and weights. The first point is 1 itself."""
+@bare_kernel
+def trapezoid_block(spacing: float, index: int) -> tuple[Lanes, Lanes]:
+    """One block of the rule over [0, 1], from the top down: its points and weights. The first point is 1 itself."""
     point = count() + index * WIDTH
     growth = exp(_TOP - spacing * (point - 1))
     gap = -expm1(-growth)
@@ -110,66 +132,56 @@ def rung(spacing: float, index: int) -> tuple[Lanes, Lanes]:
 
 
 @bare_kernel
-def _reach(surface: Surface, shortest_lag: float) -> int:
-    """The number of blocks that run down to a lag, laying those that are new."""
-    for index in range(MAX_RUNGS):
-        if index == surface.rungs:
-            add_rung(surface, *rung(surface.spacing, index))
-        if surface.ladder[index].lag[WIDTH - 1] <= shortest_lag:
-            break
-    return index + 1
-
-
-@inline
-def add_rung(surface: Surface, gap: Lanes, weight: Lanes) -> None:
-    """Lay one more block, given its points and weights on [0, 1]."""
-    problem, position, block = surface.problem, surface.position, surface.ladder[surface.rungs]
-    place(block, problem, surface.clock, position, position * gap, position * weight)
-    for leg in range(problem.legs):
-        distance = distance_at(surface, leg, position * (1 - gap)) if leg < problem.sides else gap
-        set_level(block, problem, leg, distance)
-    surface.rungs += 1
+def _blocks_down_to(surface: Surface, shortest_lag: float) -> int:
+    """How many blocks hold all the longer lags. As τ is convex in z, no lag exceeds eʷ·z·dτ/dz."""
+    life = surface.problem.key.expiry
+    longest = life * surface.position * first(pace(surface.clock, spread(surface.time_left / life)))
+    depth = _TOP + math.log(longest / shortest_lag)
+    return int64(min(max(0.0, depth / surface.spacing + 1) / WIDTH + 1, MAX_BLOCKS))
 
 
 @bare_kernel
-def holding_value(surface: Surface, curve: Floats, x: float, rungs: int) -> Jet:
-    """European value, rebate, and the premium over so many blocks of the ladder, with derivatives in x.
+def _lay_mesh(surface: Surface, blocks: int) -> None:
+    for index in range(surface.spaced, blocks):
+        gap, weight = trapezoid_block(surface.spacing, index)
+        store(surface.mesh[index].gap, 0, gap)
+        store(surface.mesh[index].gap_weight, 0, weight)
+    if surface.timed_warp != surface.clock.warp or surface.timed_position != surface.position:
+        surface.timed, surface.timed_warp, surface.timed_position = 0, surface.clock.warp, surface.position
+    if surface.timed < blocks:
+        set_times(surface.mesh[surface.timed : blocks], surface.clock, spread(surface.position))
+    new = surface.mesh[surface.placed : blocks]
+    for side in range(surface.problem.sides):
+        for block in new:
+            store(block.distance, side * WIDTH, distance_at(surface, side, surface.position * (1 - load(block.gap, 0))))
+    set_carries(new, surface.problem, boolean(True))
+    surface.spaced, surface.timed, surface.placed = max(surface.spaced, blocks), max(surface.timed, blocks), blocks
 
-    A barrier subtracts the mirror image. Where the premium would cancel the European value, the same sum is taken
-    `from_payoff`: the payoff, less the flow on the waiting side of the boundary.
+
+@bare_kernel
+def holding_value(surface: Surface, curve: Floats, x: float, blocks: int) -> Jet:
+    """European value, rebate, and the premium over so many blocks of the mesh, with derivatives in x.
+
+    Where the premium would cancel the European value, the same sum is taken `from_payoff`: the payoff, less the flow
+    on the waiting side of the boundary.
     """
-    problem, key = surface.problem, surface.problem.key
-    _reach(surface, math.inf)
-    mirror = 2 * problem.drift / key[SIGMA] ** 2
-    room = problem.barrier - x
-    here = image = viewpoint(problem, x, 0.0)
-    if not math.isnan(room):
-        image = viewpoint(problem, x + 2 * room, mirror * room)
-    values = slopes = bends = spread(0.0)
-    turn, horizon = (-1.0, 0.0) if problem.from_payoff and rungs else (1.0, surface.time_left)
-    for leg in range(problem.legs):
-        flows, direction = rungs > 0 and leg < problem.sides, turn * problem.direction[leg]
-        for index in range(rungs if flows else 1):
-            block = surface.ladder[index]
-            u, u1, u2, _, _ = claims(block, problem, leg, here, direction, flows, True)
-            values, slopes, bends = values + u, slopes + u1, bends + u2
-            if not math.isnan(room):
-                u, u1, u2, _, _ = claims(block, problem, leg, image, direction, flows, True)
-                values -= u
-                slopes += mirror * u + u1
-                bends -= mirror * (mirror * u + 2 * u1) + u2
-    value, slope, bend = turn * total(values), turn * total(slopes), turn * total(bends)
+    problem, early, used = surface.problem, blocks > 0, max(blocks, 1)
+    if surface.placed < used:
+        _lay_mesh(surface, used)
+    less_leg, horizon = (0, 0.0) if problem.from_payoff and early else (-1, surface.time_left)
+    sums = integrate(surface.mesh[:used], problem, spread(x), less_leg, early, boolean(True))
+    value, slope, bend = total(sums[0]), total(sums[1]), total(sums[2])
     for k in range(problem.terms if problem.smooth else 0):
         p = problem.power[k]
         forward = problem.coefficient[0, k] * math.exp(p * x - problem.cost[k] * horizon)
         value, slope, bend = value + forward, slope + p * forward, bend + p * p * forward
-    if not math.isnan(problem.barrier) and (key[B] or key[C] or key[CURVE]):
-        rebate = rebate_value(problem, curve, x, surface.time_left)
-        return value + rebate[0], slope + rebate[1], bend + rebate[2]
+    if problem.has_rebate:
+        rebate = rebate_value(problem, curve, spread(x), spread(surface.time_left), int64(1))
+        return value + first(rebate[0]), slope + first(rebate[1]), bend + first(rebate[2])
     return value, slope, bend
 
 
-@inline
+@bare_kernel
 def exercised_leg(surface: Surface, x: float) -> int:
     """The leg that is exercised at x, or -1."""
     for leg in range(surface.problem.legs):
@@ -179,27 +191,27 @@ def exercised_leg(surface: Surface, x: float) -> int:
 
 
 @bare_kernel
+def earliest_arrival(room: float, vol: float, speed: float) -> float:
+    """Before this lag the spot is 8 deviations short of a level: drift has covered 2 tenths of the room at most, and
+    a deviation is 1 tenth."""
+    return min((0.1 * room / vol) ** 2, 0.2 * room / speed)
+
+
+@bare_kernel
 def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
-    problem, sigma, time_left = surface.problem, surface.problem.key[SIGMA], surface.time_left
+    problem, vol, time_left = surface.problem, surface.problem.key.vol, surface.time_left
     leg = exercised_leg(surface, x)
     if leg >= 0:
         return payoff(problem, leg, x)[:3]
-    shortest_lag, shift, least = math.inf, 0.0, NEAREST * sigma * math.sqrt(time_left)
+    shortest_lag, shift, least = math.inf, 0.0, _NEAREST * vol * math.sqrt(time_left)
     for side in range(problem.sides):
         room = abs(x - surface.edge[side])
         if room < least:
             shift, room = problem.direction[side] * (least - room), least
-        # Before this lag the spot is 8 deviations short of the boundary, whatever drift and boundary have done.
         speed = fastest_drift(surface) + 2 * abs(surface.edge[side] - problem.start[side]) / time_left
-        shortest_lag = min(shortest_lag, (0.1 * room / sigma) ** 2, 0.2 * room / speed)
+        shortest_lag = min(shortest_lag, earliest_arrival(room, vol, speed))
     if problem.from_payoff:  # the flow is then lost from the first instant
         shortest_lag = min(shortest_lag, _LEAST_LAG * time_left)
-    value, slope, bend = holding_value(surface, curve, x - shift, _reach(surface, shortest_lag))
+    blocks = _blocks_down_to(surface, shortest_lag) if problem.sides else 0
+    value, slope, bend = holding_value(surface, curve, x - shift, blocks)
     return value + shift * slope, slope + shift * bend, bend
-
-
-@inline
-def fastest_drift(surface: Surface) -> float:
-    """Of x, under the measure of any power in the payoff."""
-    problem = surface.problem
-    return max(abs(problem.drift), abs(problem.drift + problem.power[problem.terms - 1] * problem.key[SIGMA] ** 2))

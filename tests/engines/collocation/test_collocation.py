@@ -6,6 +6,11 @@ import numpy as np
 import pytest
 
 import pricer as pr
+from benchmarks import sweep
+from pricer.engines import collocation
+from pricer.intake.admit import admit
+from pricer.results import ERROR, EUROPEAN, OUTPUTS, PRICE, RHO, VEGA, YIELD_RHO, Request
+from pricer.verbs import evaluate
 from tests.reference import quantlib
 from tests.reference.terms import reference_price
 
@@ -66,6 +71,31 @@ def test_greeks_are_the_slopes_of_the_price(name):
     assert greeks.theta == pytest.approx(-slope("expiry", 1e-3), rel=1e-4, abs=1e-3)
     assert greeks.vega == pytest.approx(slope("vol", 1e-4), rel=1e-4, abs=1e-3)
     assert greeks.rho == pytest.approx(slope("rate", 1e-4), rel=1e-4, abs=1e-3)
+    yield_rho = collocation.value(admit(contract, market).batches[0][1], Request(outputs=("yield_rho",)))[0][YIELD_RHO]
+    assert yield_rho == pytest.approx(slope("div_yield", 1e-4), rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["put", "call", "strangle"])
+def test_the_rhos_where_any_change_of_rate_or_yield_would_bring_in_a_boundary(name):
+    """It comes from infinitely far away, so they are the European ones."""
+    contract, market, outputs = CONTRACTS[name], pr.Market(45, 0, 0.4), ("price", "vega", "rho", "yield_rho")
+    results = collocation.value(admit(contract, market).batches[0][1], Request(outputs=outputs))[0]
+    expected = evaluate(replace(contract, exercise="european"), market, outputs).values
+    assert results[[PRICE, VEGA, RHO, YIELD_RHO]] == pytest.approx(np.array(expected), rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", sweep.KINDS)
+def test_before_any_clamp_prices_and_greeks_keep_their_bounds_and_their_accuracy(kind):
+    batch = admit(*sweep.draw(np.random.default_rng(31), kind, "desk", 400)).batches[0][1]
+    results, unsolved = collocation.value(batch, Request(outputs=OUTPUTS), clamped=False)
+    assert unsolved < 60
+    solved = ~np.isnan(results[PRICE])
+    batch, results = batch.take(solved), results[:, solved]
+    scale = np.maximum(batch.contract.scale, np.abs(results[PRICE]))
+    error = np.abs(results[PRICE] - collocation.value(batch, Request(high_accuracy=True))[0][PRICE])
+    misses = sweep.breaches(batch, results) | {"premium": results[EUROPEAN] - results[PRICE], "error": error}
+    assert [name for name, miss in misses.items() if (miss > 1e-7 * scale).any()] == []
+    assert (error <= results[ERROR] + 2e-8 * scale).all()
 
 
 def test_delta_and_gamma_are_smooth_up_to_the_barrier():
