@@ -56,10 +56,16 @@ def needs_no_diffusion(batch: Batch) -> Mask:
     return found | (is_still & ~has_jumps(batch)) if is_still.any() else found
 
 
+def may_apply(batch: Batch) -> bool:
+    """False if no row is plain, over or without diffusion: a quick look, since a book has many small batches."""
+    if batch.kind is not Vanilla:
+        return True
+    expiry = batch["expiry"]
+    return not (expiry.max() < np.inf and batch["spot"].all() and (batch["vol"] * expiry**0.5).min() >= LEAST_DEVIATION)
+
+
 def is_plain(batch: Batch) -> Mask:
     """Where the contract is a vanilla: knocked in, or with a barrier, cap or penalty out of reach."""
-    if batch.kind is Vanilla:
-        return np.zeros(len(batch), dtype=bool)
     contract = batch.contract
     if isinstance(contract, BarrierOption):
         return _is_never_hit(batch) if contract.knocks_out else has_hit(batch)
@@ -135,7 +141,7 @@ def settle(batch: Batch) -> Floats:
             price = rebate[PRICE] * np.exp(-batch["rate"] * expiry)
             rebate[[PRICE, THETA, RHO]] = price, rate * price * (expiry > 0), -expiry * price
             results = rebate
-    results[EUROPEAN] = np.nan
+    results[EUROPEAN] = np.nan  # found as for any other row
     return results + 0.0  # no negative zeros
 
 

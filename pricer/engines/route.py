@@ -1,7 +1,7 @@
 """Sends each row to the first engine that can value it.
 
-Collocation comes first, so that a plain option pays for nothing else. Limits are settled next, and then
-the other `BATCH_ENGINES` get the rows in which the spot diffuses up to an expiry. What is left goes, a case at a time,
+Collocation comes first, so that a plain option pays for nothing else. Limits are settled next. The other
+`BATCH_ENGINES` then get the rows in which the spot diffuses up to an expiry, and what is left goes, a case at a time,
 down `CASE_ENGINES`. Each of those is a module with two functions, which return None for a case that is not theirs:
 
     value(contract, market, request) -> Valuation | None
@@ -74,6 +74,8 @@ def _engine(name: str) -> ModuleType:
 
 def _by_collocation(batch: Batch, request: Request) -> tuple[Floats, int]:
     """It is given only the rows whose terms do not depend on time."""
+    if batch.dividends and batch.dividends[0].time < batch["expiry"].min():
+        return np.full((len(ROWS), len(batch)), np.nan), len(batch)
     if not (terms := batch.time_dependent_terms()):
         return collocation.value(batch, request)
     results = np.full((len(ROWS), len(batch)), np.nan)
@@ -82,36 +84,39 @@ def _by_collocation(batch: Batch, request: Request) -> tuple[Floats, int]:
     return results, int(np.isnan(results[PRICE]).sum())
 
 
+def _value_unsolved(batch: Batch, request: Request, choice: Choice, results: Floats) -> dict[int, PricerError]:
+    errors: dict[int, PricerError] = {}
+
+    def hand_over(where: Mask | bool, solve: Callable[[Batch], Results]) -> None:
+        rows = np.isnan(results[PRICE]) & where
+        if errors:
+            rows[list(errors)] = False
+        errors.update(_fill(results, rows, batch, solve))
+
+    diffuses: Mask | bool = True
+    if limits.may_apply(batch):
+        # A paper on knock-ins has no method for the plain American that one turns into.
+        plain_choice = choice._replace(method=None) if choice.method and choice.method.only_knock_ins else choice
+        hand_over(limits.is_plain(batch), lambda part: value(limits.as_plain(part), request, plain_choice))
+        hand_over(limits.is_over(batch), lambda part: (limits.settle(part), {}))
+        diffuses = ~limits.needs_no_diffusion(batch)
+    for name in _LATER_BATCH_ENGINES if choice.method is None else ():
+        hand_over(diffuses, partial(_by_batch_engine, name, request))
+    hand_over(True, lambda part: _value_cases(part, request, choice))
+    return errors
+
+
 def _by_batch_engine(name: str, request: Request, batch: Batch) -> Results:
     return _engine(name).value(batch, request)[0], {}
 
 
-def _value_unsolved(batch: Batch, request: Request, choice: Choice, results: Floats) -> dict[int, PricerError]:
-    pending = np.isnan(results[PRICE])
-    errors: dict[int, PricerError] = {}
-
-    def hand_over(where: Mask, solve: Callable[[Batch], Results]) -> None:
-        if (rows := pending & where).any():
-            errors.update(_fill(results, rows, batch, solve))
-            pending[:] = np.isnan(results[PRICE])
-            pending[list(errors)] = False
-
-    # A paper on knock-ins has no method for the plain American that one turns into.
-    plain_choice = choice._replace(method=None) if choice.method and choice.method.only_knock_ins else choice
-    hand_over(limits.is_plain(batch), lambda part: value(limits.as_plain(part), request, plain_choice))
-    hand_over(limits.is_over(batch), lambda part: (limits.settle(part), {}))
-    diffuses = ~limits.needs_no_diffusion(batch)
-    for name in _LATER_BATCH_ENGINES if choice.method is None else ():
-        hand_over(diffuses, partial(_by_batch_engine, name, request))
-    hand_over(pending, lambda part: _value_cases(part, request, choice))
-    return errors
-
-
 def _fill(results: Floats, rows: Mask, batch: Batch, solve: Callable[[Batch], Results]) -> dict[int, PricerError]:
     """Solve some rows of a batch into their columns of `results`, and return their errors."""
-    columns = np.flatnonzero(rows)
+    (columns,) = rows.nonzero()
+    if not columns.size:
+        return {}
     try:
-        if len(columns) == len(batch):
+        if columns.size == rows.size:
             results[:], failed = solve(batch)
         else:
             results[:, columns], failed = solve(batch.take(columns))

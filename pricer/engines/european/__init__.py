@@ -21,8 +21,10 @@ _WINDOWS_AT_ONCE = 16  # each is an integral over a thousand spots or more
 def value(batch: Batch, request: Request) -> tuple[Floats, int]:
     """The `ROWS` of each contract, and how many are left as NaN. Rows that `limits` settles must not be among them."""
     results = np.full((len(ROWS), len(batch)), np.nan)
+    if not (groups := _with_a_formula(batch)):
+        return results, len(batch)
     with np.errstate(all="ignore"):
-        for members, size in _with_a_formula(batch):
+        for members, size in groups:
             for first in range(0, len(members), size):
                 part = members[first : first + size]
                 rows = Rows(batch if len(part) == len(batch) else batch.take(part))
@@ -48,17 +50,19 @@ def boundary(batch: Batch, times: Floats, request: Request) -> Boundaries | None
 
 def _with_a_formula(batch: Batch) -> list[tuple[Ints, int]]:
     """The rows whose European value has a closed form, by formula, and how many to take at once."""
-    contract = batch.contract
-    is_barrier = isinstance(contract, BarrierOption)
-    scales = contract.exercise == "european" and not is_barrier  # then shares and escrowed cash only rescale the spot
+    is_barrier = issubclass(batch.kind, BarrierOption)
+    scales = (
+        batch.shared.get("exercise") == "european" and not is_barrier
+    )  # shares and escrowed cash only move the spot
     hindering = (time for time, cash, _ in batch.dividends if not scales or (cash and batch.dividend_model == "spot"))
-    found = contract.expiry < next(hindering, np.inf) - SAME_TIME
+    found = batch["expiry"] < next(hindering, np.inf) - SAME_TIME
     if not found.any() or batch.kind is Cancellable:
         return []
     if batch.kind not in CALLS_AND_PUTS and next(batch.take(np.array([0])).cases())[1].pieces is None:
         return []
     if not is_barrier:
         return [(np.flatnonzero(found), _ROWS_AT_ONCE)]
+    contract = batch.contract
     if batch.curves or batch.rebate_curve or contract.watch != "continuous":
         return []
     found &= ~limits.has_jumps(batch)
