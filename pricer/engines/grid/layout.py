@@ -28,6 +28,7 @@ _TRACK_LENGTH = 0.1  # of the track
 _EDGE_LENGTH, _EDGE_WIDENING = 2e-3, 1.0
 _PASTING_LENGTHS = 2.5  # corner lengths
 _KINK_LENGTHS = 20.0  # corner lengths
+_ECHOES = (0.03, 0.1)  # of the stage's length, after two and three jumps
 _SHARPEST = 1e-5  # of the stage's length
 _SHORTEST = 1e-8
 _LONGEST = 3.0
@@ -209,8 +210,11 @@ def _zones(claim: Claim, stage: Stage, corner_length: float, sharp: list[float],
     if market.jump_rate:
         spread = deviation(market, stage.end - stage.today)
         zones.append((stage.core[0] - spread, stage.core[1] + spread, max(spread, length), _CORE_WIDENING))
-        landing = max(market.jump_vol, corner_length / 10)
-        zones += [(x - market.jump_mean, x - market.jump_mean, landing, _CORNER_WIDENING) for x in logs[1:-1]]
+        # A corner shows again at the spots that jump onto it, smoother by one derivative for each jump.
+        for count, least in enumerate((corner_length / 10, *(share * length for share in _ECHOES)), 1):
+            if (width := max(market.jump_vol * math.sqrt(count), least)) < length:
+                echoes = (x - count * market.jump_mean for x in logs[1:-1])
+                zones += [(x, x, width, _CORNER_WIDENING) for x in echoes]
     return zones
 
 

@@ -19,9 +19,10 @@ from pricer.numerics.types import Floats, Mask
 # Errors allowed, as shares of the contract's scale or of the price.
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
 RATIO = 1.6  # of one resolution to the one before
-MAX_WORK = 0.75 * WORK_LIMIT  # the work of the next grid is only known roughly
+MAX_WORK = 0.8 * WORK_LIMIT  # the work of the next grid is only known roughly
 # From this much work on, each spot is judged by its own neighbourhood and not by the whole range.
 _AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
+_COSTLY_WORK = 3e7
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
 _MARGIN = 2.0  # on an estimate
 # Two coarse grids can agree by chance, so more is asked of those below this work, where a finer one costs little.
@@ -76,7 +77,7 @@ class Solution:
         changes = np.abs(values - self.profile(probes)) / np.maximum(np.abs(values), problem.scale)
         low, high = probes.searchsorted([math.exp(self.spots.low), math.exp(self.spots.high)])
         change = float(changes[max(low - 1, 0) : high + 1].max())
-        factor = _MARGIN * _error_per_change(self.change / change if change else math.nan)
+        factor = _MARGIN * _error_per_change(self.change / change if change else math.nan, work)
         found = (profile, self, probes, factor * changes, change, factor * change)
         return Solution(problem, self.spots, self.tolerance, self.plans, resolution, work, *found)
 
@@ -97,12 +98,15 @@ class Solution:
         return self.relative_error(spots) <= allowed
 
 
-def _error_per_change(shrinkage: float) -> float:
+def _error_per_change(shrinkage: float, work: float) -> float:
     """The error left in a grid, per unit of its change from the one before, given how much that change has shrunk.
 
     The scheme's order lies between three and four, and is taken as two. A change that shrinks more slowly
     shows first order, as when a stopping region has just closed. One that shrinks far faster was small by chance.
+    A costly grid may claim the third order, if three grids in a row have shown more.
     """
+    if work > _COSTLY_WORK and RATIO**3.3 < shrinkage < RATIO**6:
+        return 1 / (RATIO**3 - 1)
     if shrinkage < RATIO**2.4:
         return 1 / (RATIO - 1)
     return (shrinkage / RATIO**6 if shrinkage > RATIO**6 else 1.0) / (RATIO**2 - 1)

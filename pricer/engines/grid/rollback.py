@@ -107,7 +107,7 @@ class Problem:
                 plan = plans[index]
             layout = lay_out(plan, self.claim, stage, resolution)
             jumps = jump_matrices(layout.spots, layout.corners, resolution, self.claim.power, **self.life.jumps)
-            work += _work(stage, layout, jumps, 2 if state.plain else 1)
+            work += _work(self.claim, stage, layout, jumps)
             if work > WORK_LIMIT:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
             state, profile, stopping = self._solve(state, stage, layout, jumps)
@@ -233,13 +233,12 @@ class Problem:
         return plan.around(edges * np.exp(stage.velocity * stage.years), layout.spots[np.flatnonzero(kinked)]), found
 
 
-def _work(stage: Stage, layout: Layout, jumps: Jumps, legs: int) -> float:
-    """The weights are measured times: for obstacles that move, and for applying and building the jump matrices."""
-    nodes, (gather, _) = len(layout.spots), jumps
-    step = (
-        nodes * (3 if stage.velocity and stage.american else 2 if len(gather.first) else 1) + len(gather.weights) / 25
-    )
-    return legs * len(layout.times) * step + 1000 * len(gather.first)
+def _work(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
+    """The weights are measured times. A payoff that is not convex has more regions, and so needs more sweeps."""
+    gather, _ = jumps
+    obstacles = (2 * bool(stage.velocity) + (not claim.is_convex)) * stage.american
+    step = len(layout.spots) * (1 + obstacles + bool(stage.market.jump_rate)) + len(gather.weights) / 25
+    return (1 + claim.knocks_in) * len(layout.times) * step + 2000 * len(gather.first)
 
 
 def _rounded(corners: list[Corner], variance: float, travel: float) -> list[Corner]:
