@@ -15,7 +15,7 @@ from pricer.engines.grid.profile import Profile
 from pricer.engines.grid.search import Function
 from pricer.engines.grid.stage import Stage
 from pricer.engines.powers import drift, growth
-from pricer.numerics.types import Floats, Ints
+from pricer.numerics.types import Floats, Ints, Mask
 
 NO_DIFFUSION = 1e-30
 TIE = 1e-9  # of the scale: going on and stopping are then too close for their crossing to be a corner
@@ -42,7 +42,7 @@ class Leg(NamedTuple):
         spots, first, last, (probes, sides) = layout.spots, layout.first, layout.last, self._probes()
         path = spots * np.exp(-stage.velocity * layout.times)[:, None] if stage.velocity else spots[None]
         given, places_edges = self._given(start, plain), self._is_american and not stage.velocity
-        limits = Limits(*self._obstacles(path), layout.corners, first, last, given, places_edges)
+        limits = Limits(*self._obstacles(path), layout.corners, first, last, *given, places_edges)
         events, cells = self._events(probes, sides, plain), np.log(spots[1:] / spots[:-1])
         result = march(cells, start(probes)[sides], self._equation(), limits, events, self.jumps, recorded)
         today = claim.holding(stage.periods[0].escrow_at(stage.start))
@@ -73,9 +73,16 @@ class Leg(NamedTuple):
             for p in stage.periods[::-1]
         ]
         diffusion, drifts, rates = np.array(rows).T.copy()
-        decay = rates + market.jump_rate
         return Equation(
-            layout.times, layout.starts, diffusion, drifts, decay, self.claim.power, self.scale, layout.order
+            layout.times,
+            layout.starts,
+            diffusion,
+            drifts,
+            rates,
+            market.jump_rate,
+            self.claim.power,
+            self.scale,
+            layout.order,
         )
 
     def _events(self, probes: Floats, sides: Ints, plain: Result | None) -> Events:
@@ -102,7 +109,8 @@ class Leg(NamedTuple):
         claim, corners = self.claim, self.layout.corners
         if not self._is_american:
             return np.full((1, path.shape[1]), -np.inf), np.full((1, path.shape[1]), np.inf)
-        floor = claim.payoff(path + self._escrow())
+        escrow = self.stage.periods[-1].escrow
+        floor = claim.payoff(path + escrow * np.exp(-self._accrued("rate")) if escrow else path)
         if claim.has_steps:  # at a step the holder takes the higher side
             steps = path[:, corners]
             floor[:, corners] = np.maximum(claim.payoff(steps * (1 - NUDGE)), claim.payoff(steps * (1 + NUDGE)))
@@ -110,33 +118,29 @@ class Leg(NamedTuple):
             floor[floor == 0] = -np.inf  # nobody exercises for nothing; left in, this would only catch rounding
         return floor, claim.ceiling(path)
 
-    def _given(self, start: Function, plain: Result | None) -> Floats:
-        """The values on the nodes that are not solved for, a row for each time."""
+    def _given(self, start: Function, plain: Result | None) -> tuple[Floats, Mask]:
+        """The values on the nodes that are not solved for, a row for each time, and which of those are not hit."""
         claim, stage, spots = self.claim, self.stage, self.layout.spots[self.layout.outer]
         if not (self.ends and stage.watched) or stage.velocity:
-            return self._far(start, spots)
+            return self._held(start, spots), np.ones(len(spots), bool)
         if plain:
             given = plain.record
         else:
             given = claim.rebate(stage.end - self.layout.times)[:, None].repeat(len(spots), axis=1)
-            on = (spots == claim.corridor[0]) | (spots == claim.corridor[1])  # there one may still exercise
-            given[:, on] = self._clip(given[:, on], spots[on])
-        if (alive := ~claim.is_hit(spots)).any():
-            given[:, alive] = self._far(start, spots[alive])
-        return given
+            if stage.american:  # on the barrier itself one may still exercise
+                on = (spots == claim.corridor[0]) | (spots == claim.corridor[1])
+                given[:, on] = claim.clip(given[:, on], spots[on])
+        if (is_far := ~claim.is_hit(spots)).any():
+            given[:, is_far] = self._held(start, spots[is_far])
+        return given, is_far
 
-    def _far(self, start: Function, nodes: Floats) -> Floats:
+    def _held(self, start: Function, nodes: Floats) -> Floats:
         """A guess that is exact where the value is a line, or a power of the spot: that grows like its forward."""
         market, power, times = self.stage.market, self.claim.ruling_power, self.layout.times[:, None]
-        spots = nodes * np.exp(-self.stage.velocity * times) if self.stage.velocity else nodes
         interest, payout = self._accrued("rate"), self._accrued("div_yield")
         convexity = (growth(market, power) + market.rate) / power - (market.rate - market.div_yield)
-        forwards = spots * np.exp(interest - payout + convexity * times)
-        waiting = np.exp(-interest) * start(forwards.ravel()).reshape(forwards.shape)
-        return self._clip(waiting, spots + self._escrow())
-
-    def _clip(self, values: Floats, spots: Floats) -> Floats:
-        return self.claim.clip(values, spots) if self._is_american else values
+        forwards = nodes * np.exp(interest - payout + (convexity - self.stage.velocity) * times)
+        return np.exp(-interest) * start(forwards.ravel()).reshape(forwards.shape)
 
     def _accrued(self, rate: str) -> Floats:
         """The integral of the rate or the yield from each time to the stage's end, as a column."""
@@ -145,7 +149,3 @@ class Leg(NamedTuple):
             return rates[0] * times[:, None]
         dates = times[self.layout.starts]
         return np.interp(times, dates, np.append(0.0, np.cumsum(rates * np.diff(dates))))[:, None]
-
-    def _escrow(self) -> Floats | float:
-        escrow = self.stage.periods[-1].escrow
-        return escrow and escrow * np.exp(-self._accrued("rate"))

@@ -53,13 +53,25 @@ def pass_date(
 
 @bare_kernel
 def blend(sides: Floats, anchors: Ints, cells: Floats, values: Floats) -> None:
-    """On an anchor, a step takes the mean over the node's share of both cells, and a kink the term for its bend."""
+    """An anchor gets the value that makes the three means which involve it add up to those of the function."""
     for i in range(len(values)):
         values[i] = sides[FROM_ABOVE, i]
     for i in anchors:
-        below, above, down, up = sides[FROM_BELOW, i], sides[FROM_ABOVE, i], cells[i - 1], cells[i]
-        bend = (sides[FROM_BELOW, i + 1] - above) * down - (below - sides[FROM_ABOVE, i - 1]) * up
-        values[i] = (below * down + above * up + bend / 6) / (down + up)
+        total = weight = 0.0
+        for side in range(2):
+            way = 2 * side - 1
+            cell, opposite, beyond = cells[i - 1 + side], cells[i - side], cells[(i - 1 + side + way) % len(cells)]
+            limit, neighbour = sides[side, i], sides[1 - side, i + way]
+            inwards, outwards = _weight(cell, beyond), _weight(cell, opposite)
+            total += (cell / 3 + inwards) * limit + (cell / 6 - outwards) * neighbour
+            weight += cell / 2 + inwards - outwards
+        values[i] = total / weight
+
+
+@bare_kernel
+def _weight(cell: float, other_cell: float) -> float:
+    """Of the neighbour across `cell`, in the integral of a node's hat times the parabola through three nodes."""
+    return (cell * cell + cell * other_cell - other_cell * other_cell) / (12 * cell)
 
 
 @bare_kernel
@@ -88,4 +100,4 @@ def _correct_kink(gains: Floats, events: Events, cells: Floats, i: int, values: 
 def _missed(reach: float, slope: float, bend: float, at_neighbour: float, other_cell: float) -> float:
     """The mean, under a node's hat, of a ramp that starts at `reach` from its neighbour; less the scheme's own mean."""
     exact = slope * reach**3 / 6 + bend * reach**4 / 24
-    return (exact - at_neighbour * (1 + other_cell - other_cell**2) / 12) / ((1 + other_cell) / 2)
+    return (exact - at_neighbour * _weight(1.0, other_cell)) / ((1 + other_cell) / 2)

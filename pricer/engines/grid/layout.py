@@ -139,7 +139,7 @@ def lay_out(plan: Plan, claim: Claim, stage: Stage, resolution: float) -> Layout
     corners[indices + added] = plan.is_level
     times, starts = [np.zeros(1)], [0]
     for period, steps in zip(stage.periods[::-1], plan.steps.tolist(), strict=True):
-        shares = graded(math.ceil(resolution * steps), plan.is_discontinuous and len(starts) == 1)[1:]
+        shares = graded(steps, resolution, plan.is_discontinuous and len(starts) == 1)[1:]
         times.append(stage.end - period.end + period.years * shares)
         starts.append(starts[-1] + len(shares))
     ends = (added, len(spots) - 1 - added)

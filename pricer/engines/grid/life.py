@@ -78,7 +78,6 @@ class Life:
         self.periods, self.expiry = periods[::-1], contract.expiry
         self.dates = [0.0, *(period.end for period in self.periods)]
         self.jumps = {"jump_rate": market.jump_rate, "jump_mean": market.jump_mean, "jump_vol": market.jump_vol}
-        self.jump_variance = market.jump_rate * (market.jump_mean**2 + market.jump_vol**2)
         self.cash_amounts = [period.cash for period in self.periods if period.cash]
         self._integrals = list(accumulate(self.periods, _add, initial=(0.0, 0.0, 0.0)))
         self.market = self.market_until(self.expiry)

@@ -1,9 +1,10 @@
-"""Time steps of V_τ = diffusion·V'' + drift·V' - decay·V + jumps, by the backward difference formula.
+"""Time steps of V_τ = diffusion·V'' + drift·V' - (rate + jump_rate)·V + jumps, by the backward difference formula.
 
 The formula damps the ringing of a kink at once, and each step is a single obstacle problem. The jump integral is taken
 of values extrapolated from the same steps, so that it stays out of the matrix.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,8 @@ class Equation(NamedTuple):
     starts: Ints
     diffusion: Floats
     drift: Floats
-    decay: Floats
+    rate: Floats
+    jump_rate: float
     power: float
     scale: float
     order: int
@@ -42,7 +44,8 @@ class Limits(NamedTuple):
     """What constrains the values. An obstacle has one row, or one for each time if it moves across the mesh.
 
     Nodes up to `first` and from `last` are not solved for: they take the columns of `given`, a row for each time.
-    `places_edges` asks for free boundaries to be placed inside their cells.
+    A column that `is_far` from any barrier is the value of holding on to the stage's end, to which the obstacles and
+    the dates on the way still apply. `places_edges` asks for free boundaries to be placed inside their cells.
     """
 
     floor: Floats
@@ -51,6 +54,7 @@ class Limits(NamedTuple):
     first: int
     last: int
     given: Floats
+    is_far: Mask
     places_edges: bool
 
 
@@ -93,7 +97,7 @@ def march(
     record, going_on = np.zeros((steps + 1, len(recorded))), np.zeros((len(equation.drift), size))
     values, offsets = history[steps % len(history)], np.full(size, np.nan)
     result = Result(values, stops, offsets, np.zeros(size), recorded, record, going_on, kinked)
-    _march(equation, limits, events, scheme, jumps, result, cells, start, history, np.zeros((5, size)), matrix)
+    _march(equation, limits, events, scheme, jumps, result, cells, start, history, np.zeros((6, size)), matrix)
     return result
 
 
@@ -116,7 +120,7 @@ def _march(
     gather, spread = jumps
     live, has_jumps = slice(limits.first, limits.last + 1), len(gather.first) > 0
     past, guess, gathered, rhs, carry = work[0], work[1], work[2][: len(gather.first)], work[3][live], work[4][live]
-    negligible, way = _NEGLIGIBLE * equation.scale, 1
+    gained, negligible, way = work[5], _NEGLIGIBLE * equation.scale, 1
     blend(sides, events.anchors, cells, history[0])
     for p in range(len(starts) - 1):
         if p:
@@ -124,6 +128,8 @@ def _march(
             for i in range(len(values)):
                 result.going_on[p, i] = values[i]
             pass_date(events, p, cells, sides, work[:2], result.kinked, values)
+            for column in range(len(limits.is_far)):
+                gained[column] = values[_outer_node(limits, column)] - limits.given[starts[p], column]
         if not p or diffusion[p] != diffusion[p - 1] or drift[p] != drift[p - 1]:
             compact_scheme(scheme.cells, diffusion[p], drift[p], equation.power, scheme.stiffness, scheme.mass)
         for n in range(starts[p] + 1, starts[p + 1] + 1):
@@ -131,15 +137,14 @@ def _march(
             lead = _look_back(times, oldest, n, history, True, past)
             if has_jumps:
                 _look_back(times, oldest, n, history, False, guess)
-            for column in range(limits.given.shape[1]):
-                i = column if column <= limits.first else column - limits.first - 1 + limits.last
-                values[i] = guess[i] = limits.given[n, column]
+            discount = math.exp(-equation.rate[p] * (times[n] - times[starts[p]]))
+            _set_outer(limits, n, discount, gained, values, guess)
             if has_jumps:
                 multiply(gather, guess, gathered)
                 multiply(spread, gathered, result.source)
                 for i in range(len(past)):
                     past[i] += result.source[i]
-            _assemble(scheme, lead + equation.decay[p], past[live], matrix, rhs)
+            _assemble(scheme, lead + equation.rate[p] + equation.jump_rate, past[live], matrix, rhs)
             floor, ceiling = limits.floor[n % len(limits.floor)][live], limits.ceiling[n % len(limits.ceiling)][live]
             step = Step(matrix, rhs, floor, ceiling, values[live], result.stops[live], carry)
             way = solve_between(step, way, negligible)
@@ -150,6 +155,23 @@ def _march(
                 )
             for column in range(len(result.recorded)):
                 result.record[n, column] = values[result.recorded[column]]
+
+
+@bare_kernel
+def _outer_node(limits: Limits, column: int) -> int:
+    return column if column <= limits.first else column - limits.first - 1 + limits.last
+
+
+@bare_kernel
+def _set_outer(limits: Limits, n: int, discount: float, gained: Floats, values: Floats, guess: Floats) -> None:
+    """What a far node had `gained` over holding on, on the last date passed, is a sure amount. That is exact near a
+    spot of zero, the one place where it must be: a dividend can take paths there."""
+    floor, ceiling = limits.floor[n % len(limits.floor)], limits.ceiling[n % len(limits.ceiling)]
+    for column in range(len(limits.is_far)):
+        i, value = _outer_node(limits, column), limits.given[n, column]
+        if limits.is_far[column]:
+            value = max(min(value + discount * gained[column], ceiling[i]), floor[i])
+        values[i] = guess[i] = value
 
 
 @bare_kernel
@@ -191,7 +213,7 @@ def _place_edges(
 ) -> None:
     """Place each edge at which the value pastes smoothly onto an obstacle: not those on a corner of it."""
     cells, corners, stiffness, mass = scheme
-    stops, diffusion, placed = step.stops, equation.diffusion[p], 0
+    stops, diffusion, decay, placed = step.stops, equation.diffusion[p], equation.rate[p] + equation.jump_rate, 0
     for i in range(len(offsets)):
         offsets[i] = np.nan
     for i in range(1, len(stops) - 2):
@@ -205,7 +227,7 @@ def _place_edges(
         growth = row_times(stiffness, obstacle, edge) + row_times(mass, source, edge)
         if side == HOLDER:  # an escrow moves the floor
             growth -= (step.floor[edge] - earlier_floor[edge]) / (equation.times[n] - equation.times[n - 1])
-        force = side * (equation.decay[p] * row_times(mass, obstacle, edge) - growth)
+        force = side * (decay * row_times(mass, obstacle, edge) - growth)
         if not _FORCE_NOISE * abs(stiffness[CENTRE, edge] * obstacle[edge]) < force < np.inf:
             continue
         if abs(equation.drift[p]) * cells[i] > _MAX_PASTING_PECLET * diffusion:

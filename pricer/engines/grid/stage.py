@@ -20,7 +20,6 @@ _LEAST_MARGIN = 0.25  # lengths: keeps a spot that cannot stray off the mesh's e
 # Periods share a mesh if it would suit each of them about as well as its own.
 _MOST_PERIODS = 128
 _YEARS_RATIO, _VARIANCE_RATIO, _RATE_GAP = 8.0, 2.0, 0.02
-_WIDEST_PERIOD = 0.5  # its deviation. Paths then meet a date before the mesh's end, whose guess knows of no dates
 
 
 class Stage(NamedTuple):
@@ -75,19 +74,18 @@ def runs_of_periods(
     for start, end in pairwise([today, *sorted(inner), until]):
         run: list[Period] = []
         for period in life.between(start, end):
-            if run and (run[0].start == today or len(run) == _MOST_PERIODS or not _are_alike(life, run[0], period)):
+            if run and (run[0].start == today or len(run) == _MOST_PERIODS or not _are_alike(run[0], period)):
                 yield run
                 run = []
             run.append(period)
         yield run
 
 
-def _are_alike(life: Life, one: Period, other: Period) -> bool:
+def _are_alike(one: Period, other: Period) -> bool:
     return (
         1 / _YEARS_RATIO < one.years / other.years < _YEARS_RATIO
         and max(one.variance, other.variance) <= _VARIANCE_RATIO * min(one.variance, other.variance)
         and max(abs(one.rate - other.rate), abs(one.div_yield - other.div_yield)) < _RATE_GAP
-        and other.years * (other.variance + life.jump_variance) < _WIDEST_PERIOD**2
     )
 
 

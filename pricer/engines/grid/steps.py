@@ -28,8 +28,8 @@ _THIRD_ORDER_STEPS_PER_LENGTH = 28.0  # so that a wave travels under 0.6 of an o
 _MOST_DAMPED_STEPS = 3000
 _SECOND_ORDER_STEPS = 3.0  # for each one of order four
 
-_RAMPED = 10  # steps that a ramp replaces; the next grows by the same fifth as its own
-_RAMP = 1.2 ** np.arange(-70.0, 0.0)
+_RAMPED = 10  # steps that a ramp replaces
+_RAMP_START = 3e-6  # of the time that they took
 
 
 def time_steps(claim: Claim, stage: Stage, length: float) -> tuple[Floats, int]:
@@ -67,14 +67,20 @@ def _efolds(claim: Claim, market: Market, years: float) -> float:
     return max(min(max(rates) * years, _LONGEST_DECAY), rise**1.25)
 
 
-@lru_cache(256)
-def graded(count: int, ramps: bool) -> Floats:
+def graded(steps: float, resolution: float, ramps: bool) -> Floats:
     """Times from 0 to 1. Steps start small, as the value has corners there and a free boundary moves like √τ.
 
     With `ramps` the first few are replaced by a geometric series, which follows a step from a far smaller scale.
     """
-    share = np.linspace(0, 1, max(count, ramps * 2 * _RAMPED) + 1)
+    return _graded(math.ceil(resolution * steps), ramps * math.ceil(resolution * _RAMPED))
+
+
+@lru_cache(256)
+def _graded(count: int, ramped: int) -> Floats:
+    share = np.linspace(0, 1, max(count, 2 * ramped) + 1)
     times = 2 * share**2 / (1 + share)
-    if not ramps:
+    if not ramped:
         return times
-    return np.concatenate([[0.0], times[_RAMPED] * _RAMP, times[_RAMPED:]])
+    growth = 1 + 2 / ramped  # that of the times which follow
+    ramp = growth ** np.arange(math.floor(math.log(_RAMP_START, growth)), 0.0)
+    return np.concatenate([[0.0], times[ramped] * ramp, times[ramped:]])

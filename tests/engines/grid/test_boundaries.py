@@ -1,11 +1,15 @@
 """Exercise boundaries from the grid."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
 
 import pricer as pr
+from pricer.engines.grid import boundaries
+from pricer.engines.regions import Regions
+from pricer.errors import UnsettledBoundary
 from tests.engines.grid import cases
 from tests.reference import quantlib
 from tests.reference.terms import problem, reference_price
@@ -105,3 +109,59 @@ def test_a_payoff_with_two_regions():
     assert list(edges.index) == ["from_1", "to_1", "from_2", "to_2"]
     for edge, side in zip(edges, [1, -1, 1, -1], strict=True):
         assert_stops_on_one_side(edge, side, contract, market)
+
+
+def test_a_call_is_exercised_just_before_its_last_dividend():
+    market = pr.Market(100, 0.045, 0.25, dividends=[(0.23, 2), (0.73, 2)])
+    (edge,) = cases.edges(pr.Vanilla("call", 100, 1), market, [0.27])["boundary"]
+    held = quantlib.merton(pr.Vanilla("call", 100, 0.27), pr.Market([edge - 2], 0.045, 0.25))
+    assert held == pytest.approx([edge - 100], abs=1e-4)
+    assert edge == pytest.approx(117.31, abs=0.005)
+
+
+def test_a_bermudan_has_a_critical_spot_on_its_dates_only():
+    contract = pr.Vanilla("put", 100, 1, exercise="quarterly")
+    expiry, between, *edges, today = cases.edges(contract, MARKET, [0, 0.1, 0.25, 0.75, 1])["boundary"]
+    assert (expiry, between, today) == (100, 0, 0)
+    for edge, left in zip(edges, [0.25, 0.75], strict=True):
+        going_on = reference_price(replace(contract, expiry=left), replace(MARKET, spot=[edge]))
+        assert going_on == pytest.approx([100 - edge], abs=1e-4)
+
+
+def test_a_lock_out_leaves_the_later_boundary_as_it_is():
+    times, put = [0.3, 0.6, 0.61, 1], pr.Vanilla("put", 100, 1)
+    found = cases.edges(replace(put, exercise_start=0.4), MARKET, times)["boundary"]
+    assert found == pytest.approx([*pr.exercise_boundary(put, MARKET, times[:2])["boundary"], 0, 0], rel=1e-4)
+
+
+def test_on_a_watch_date_the_holder_exercises_past_the_barrier():
+    contract, market = pr.Barrier("call", "up-out", 100, 120, 1, watch="quarterly"), replace(MARKET, div_yield=0.0)
+    assert cases.edges(contract, market, [0.5, 0.6])["boundary"].tolist() == [120, np.inf]
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"rate": pr.Curve([(0.3, 0.08), (1, 0.04)]), "vol": pr.Curve([(0.5, 0.2), (1, 0.25)])},
+        {"dividends": [(0.8, 1.0)], "dividend_model": "escrowed"},
+        {"dividends": [(0.8, 0.0, 0.01)]},
+    ],
+    ids=["curves", "escrowed", "share"],
+)
+def test_a_puts_boundary_in_a_market_that_changes(terms):
+    contract, market = pr.Vanilla("put", 100, 1), replace(MARKET, div_yield=0.0, **terms)
+    assert_stops_on_one_side(cases.edges(contract, market, [0.5, 1])["boundary"][1], -1, contract, market)
+
+
+def test_a_time_that_does_not_settle_fails_alone(monkeypatch):
+    contract, read = pr.Barrier("put", "down-out", 100, 60, 1), boundaries.read_regions
+    expected, wobble = cases.edges(contract, MARKET, [0.2, 1])["boundary"], cycle([0.9, 1.1])
+
+    def restless(problem, date, *values):
+        return Regions([(60, 80 * next(wobble))], []) if date == 0.5 else read(problem, date, *values)
+
+    monkeypatch.setattr(boundaries, "read_regions", restless)
+    with pytest.raises(UnsettledBoundary, match=r"0\.5 years left") as raised:
+        cases.edges(contract, MARKET, [0.2, 0.5, 1])
+    assert raised.value.failed.tolist() == [False, True, False]
+    assert raised.value.levels["boundary"] == pytest.approx([expected[0], np.nan, expected[1]], rel=1e-4, nan_ok=True)

@@ -61,15 +61,15 @@ def test_a_value_beyond_floating_point_is_refused():
 def test_a_case_that_needs_too_fine_a_grid_is_refused_in_its_own_row():
     contract, market = (
         pr.Barrier("call", "down-out", 100, 90, 80, 5, 0, 50),
-        pr.Market(100, 0.05, 0.5, 0.03, (), 25, 2.4),
+        pr.Market(100, 0.05, 0.5, 0.03, (), 100, 2.4),
     )
     with pytest.raises(pr.ConvergenceError, match="finer grid"):
         pr.price(contract, market)
-    prices = pr.price(contract, replace(market, jump_rate=[25, 0]), on_error="nan")
+    prices = pr.price(contract, replace(market, jump_rate=[100, 0]), on_error="nan")
     assert np.isnan(prices).tolist() == [True, False]
 
 
-@pytest.mark.parametrize("seed", range(2 * len(cases.KINDS)))
+@pytest.mark.parametrize("seed", range(len(cases.ALL_KINDS)))
 def test_the_start_of_the_long_sweep(seed):
     misses = sweep.breaches(*sweep.case(seed))
     assert max(misses.values()) <= 1, misses

@@ -45,7 +45,7 @@ def test_a_jump_across_the_barrier_is_a_hit(option_type, barrier_type):
     contract, market = near_barrier(option_type, barrier_type, 112 if "up" in barrier_type else 90, rebate=2)
     market = replace(market, **JUMPS)
     expected = reference_price(contract, market, nodes=400, steps=100)
-    assert pr.price(contract, market) == pytest.approx(expected, abs=STANDARD)
+    assert cases.solve(contract, market).price == pytest.approx(expected, abs=STANDARD)
 
 
 @pytest.mark.parametrize(("option_type", "barrier_type"), EVERY_BARRIER)
@@ -53,14 +53,16 @@ def test_dividends_before_and_within_a_window(option_type, barrier_type):
     level = 112 if "up" in barrier_type else 90
     contract = pr.Barrier(option_type, barrier_type, 100, level, 1, rebate=2, window_start=0.4)
     market = replace(MARKET, spot=[85, level, 120], dividends=[(0.2, 2.0), (0.7, 3.0)])
-    assert pr.price(contract, market) == pytest.approx(reference_price(contract, market, nodes=1500), abs=STANDARD)
+    assert cases.solve(contract, market).price == pytest.approx(
+        reference_price(contract, market, nodes=1500), abs=STANDARD
+    )
 
 
 def test_a_dividend_that_leaves_a_step_at_a_barrier_in_the_money():
     contract = pr.Barrier("put", "up-out", 100, 84.3, 1.9, rebate=5.6)
     market = pr.Market([50, 66, 84.2], 0.005, 0.35, 0.1, [(0.5, 2.1), (1.55, 3.2)])
     expected = reference_price(contract, market, nodes=3000, steps=1000)
-    assert pr.price(contract, market, accuracy="high") == pytest.approx(expected, abs=HIGH)
+    assert cases.solve(contract, market, high=True).price == pytest.approx(expected, abs=HIGH)
 
 
 def test_a_rebate_schedule_that_crosses_the_payoff():
@@ -101,8 +103,8 @@ def test_a_digital_pays_at_the_first_touch(way, level, base, accuracy, tolerance
 def test_a_price_does_not_depend_on_the_spots_asked_with_it():
     contract, market = pr.Vanilla("put", 100, 0.5), replace(MARKET, dividends=[(0.2, 2.0)])
     spots = np.geomspace(20, 400, 15)
-    alone = [pr.price(contract, replace(market, spot=spot)) for spot in spots]
-    assert pr.price(contract, replace(market, spot=spots)).tolist() == alone
+    alone = [cases.solve(contract, replace(market, spot=spot)).price[0] for spot in spots]
+    assert cases.solve(contract, replace(market, spot=spots)).price.tolist() == alone
 
 
 def test_threads_agree_with_one_another():
