@@ -42,8 +42,8 @@ def test_greeks_match_differences_of_the_reference(contract, market):
     assert greeks.gamma == pytest.approx((up - 2 * here + down) / 0.25**2, abs=2e-5)
     assert greeks.theta == pytest.approx(slope("elapsed", 5e-3), abs=2e-3)
     assert greeks.vega == pytest.approx(slope("vol", 1e-3), abs=1e-2)
-    assert greeks.rho == pytest.approx(slope("rate", 1e-3 if market.rate else 2e-4), rel=2e-4, abs=1e-2)
-    assert greeks.yield_rho == pytest.approx(slope("div_yield", 1e-3), rel=2e-4, abs=1e-2)
+    assert greeks.rho == pytest.approx(slope("rate", 5e-4), rel=2e-4, abs=1e-2)
+    assert greeks.yield_rho == pytest.approx(slope("div_yield", 5e-4), rel=2e-4, abs=1e-2)
 
 
 DATED = {
