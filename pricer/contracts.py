@@ -221,7 +221,6 @@ class Strangle(Contract):
     exercise: Dates = "american"
     exercise_start: Time = 0.0
 
-    NUMBERS = ("put_strike", "expiry")
     BOUNDARIES = ("lower", "upper")
 
     @property
@@ -252,8 +251,6 @@ class Power(Contract):
     _: KW_ONLY
     exercise: Dates = "american"
     exercise_start: Time = 0.0
-
-    NUMBERS = ("constant", "expiry")
 
     @property
     def pieces(self) -> list[Piece]:

@@ -1,5 +1,6 @@
 """Rates, yields and vols that change with time."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,10 @@ class Curve:
     """
 
     pillars: Any
+
+    def __post_init__(self) -> None:
+        if isinstance(self.pillars, Iterator):  # such as a zip, which could be read only once
+            object.__setattr__(self, "pillars", tuple(self.pillars))
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ from pricer.curves import Curve, TermStructure
 from pricer.dates import SAME_TIME, STEPS_A_YEAR, Schedule, is_serial
 from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.batch import Batch
-from pricer.intake.checks import barrier_conflicts, conflicts
+from pricer.intake.checks import conflicts
 from pricer.intake.screen import Screen
+from pricer.intake.single import admit_one
 from pricer.intake.tables import is_rebate_curve, read_payoff, read_rebate
 from pricer.intake.terms import MAX_EXPIRY, TERMS, find_word, names_of, read_word
 from pricer.intake.times import DividendsByRow, Today, conventions, is_empty, years_in
@@ -21,9 +22,6 @@ from pricer.market import Dividend, Market
 from pricer.numerics.types import Floats, Ints, Mask, Number
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
-_PLAIN_NUMBERS = frozenset((float, int, np.float64))
-_BOUNDS = {name: (term.range.low, term.range.high) for name, term in TERMS.items()}
-_BOUNDS["window_end"] = (math.inf, math.inf)  # any other takes the long way
 
 
 @dataclass(slots=True)
@@ -53,50 +51,21 @@ def admit(
         raise KindError("contract", f"must be a contract such as pricer.Vanilla(...), got {contract!r}")
     if not isinstance(market, Market):
         raise KindError("market", f"must be a pricer.Market, got {market!r}")
+    if not (ignore or days_later) and (batch := admit_one(contract, market, method)) is not None:
+        return Intake((), [(_ONLY_ROW, batch)], {})
     numbers = {name: getattr(market, name) for name in Market.NUMBERS}
-    for name in contract.NUMBERS:
-        numbers[name] = getattr(contract, name)
-    if numbers.get("window_end", 0) is None:
-        numbers["window_end"] = math.inf
+    numbers |= {name: getattr(contract, name) for name in contract.NUMBERS}
+    if "window_end" in numbers:
+        numbers["window_end"] = _none_as_never(numbers["window_end"])
     if ignore:
         numbers[ignore] = 1.0
     if ignore == "vol":
         numbers["price"] = quotes
-    elif not days_later and (batch := _admit_one(contract, market, numbers, method)) is not None:
-        return Intake((), [(_ONLY_ROW, batch)], {})
     return _Call(contract, market, numbers, days_later).admit(method, has_spot=ignore != "spot")
 
 
-def _admit_one(contract: Contract, market: Market, numbers: dict[str, Any], method: str) -> Batch | None:
-    """A short cut for a single valid contract of plain numbers, on which NumPy would cost more than the price."""
-    for name, value in numbers.items():
-        low, high = _BOUNDS[name]
-        if type(value) not in _PLAIN_NUMBERS or not low <= value <= high:
-            return None
-    try:
-        shared = {name: read_word(name, getattr(contract, name)) for name in contract.WORDS}
-        if not (
-            (market.valuation_date, market.calendar, market.future, market.dividends) == (None, None, False, ())
-            and (market.day_count, market.dividend_model, contract.exercise_start) == ("act/365", "spot", 0)
-            and getattr(contract, "watch", "continuous") == "continuous"
-            and type(contract) is not Payoff
-        ):
-            return None
-        if contract.exercise != "american":
-            if contract.exercise != "european" or method != "auto":
-                return None
-            shared["exercise"] = "european"
-    except (ValueError, TypeError):  # an unknown word, or an array where a default was hoped for
-        return None
-    if "barrier_type" in shared:
-        for clash, _, _ in barrier_conflicts(numbers, shared):
-            if clash:
-                return None
-    return Batch(type(contract), shared, (), np.fromiter(numbers.values(), float).reshape(-1, 1))
-
-
 class _Call:
-    """The long way. What broadcasts goes through the screen, and the rest is read once for each group of rows."""
+    """What broadcasts goes through the screen, and the rest is read once for each group of rows."""
 
     def __init__(self, contract: Contract, market: Market, numbers: dict[str, Any], days_later: float) -> None:
         self.contract, self.market, self.days_later = contract, market, days_later
@@ -125,7 +94,7 @@ class _Call:
         self.now = np.array(math.nan) if now is None else now
         paid = market.dividends
         if not isinstance(paid, DividendsByRow):  # a zip must not be used up by the first group of rows
-            paid = DividendsByRow(np.array(0), [list(paid) if isinstance(paid, Iterator) else paid])
+            paid = DividendsByRow(np.array(0), [(list(paid) or paid) if isinstance(paid, Iterator) else paid])
         self.paid, self.dividends = paid, dict[tuple[int, float], tuple[Dividend, ...]]()
         self.by_row = [np.broadcast_to(each, screen.shape) for each in (self.now, self.expiry_dates, paid.codes)]
         if days_later:
@@ -254,6 +223,12 @@ def _simplified(batch: Batch) -> Batch:
         if dates != "american":
             start[:] = 0.0
     return batch
+
+
+def _none_as_never(times: Any) -> Any:
+    if isinstance(times, list | tuple):
+        return [_none_as_never(time) for time in times]
+    return math.inf if times is None else times
 
 
 def _has_closed(terms: Batch | dict[str, Floats]) -> Mask:

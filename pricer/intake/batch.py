@@ -34,6 +34,8 @@ class Batch:
     numbers: Floats
     curves: Mapping[str, TermStructure] = field(default_factory=dict)
     dividend_model: str = "spot"
+    # Intake's word that there are no `time_dependent_terms`. A copy, whose terms may differ, does not inherit it.
+    is_constant: bool = field(default=False, init=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -61,6 +63,8 @@ class Batch:
     def time_dependent_terms(self) -> dict[str, Mask | bool]:
         """The terms that depart from constant coefficients, American exercise and a continuous watch up to expiry, with
         the rows in which they do. Perpetuals, collocation and the papers' methods take none of them."""
+        if self.is_constant:
+            return {}
         found: dict[str, Mask | bool] = dict.fromkeys(self.curves, True)
         for name, usual in (("exercise", "american"), ("watch", "continuous")):
             if self.shared.get(name, usual) != usual:

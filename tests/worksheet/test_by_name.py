@@ -112,6 +112,9 @@ def test_forms_of_a_curve(curve):
         ([[0.25, 1.0, 0.01], [0.5, None, 0.02], [0.75, 2.0, None]], [(0.25, 1, 0.01), (0.5, 0, 0.02), (0.75, 2)]),
         ([["Share", "Ex-date", "Dividend per share"], [0.01, 0.25, 1.0]], [(0.25, 1, 0.01)]),
         ([["Amount", "Date"], [2.0, 0.5]], [(0.5, 2)]),
+        ([["Years", "Amount paid on date"], [0.5, 2.0]], [(0.5, 2)]),
+        ([["Dividend", "Dividend date"], [2.0, 0.5]], [(0.5, 2)]),
+        ([["Ex-dividend date", "Dividend yield"], [0.5, 0.02]], [(0.5, 0, 0.02)]),
         ([["Years", "Share of spot"], [0.5, 0.02]], [(0.5, 0, 0.02)]),
         ([["Days to ex-date", "Cash"], [73, 2.0]], [(0.2, 2)]),
         ([["Time", "Cash", None], [0.5, 2.0, None]], [(0.5, 2)]),
@@ -177,3 +180,12 @@ def test_default_times_of_a_boundary_include_the_ex_dates():
 
 def test_one_year_is_asked_for_as_a_tenor():
     assert [row[0] for row in fn.AMER_BOUNDARY("put", 100, 2, 0.05, 0.2, points="1Y")] == ["time_left", 1]
+
+
+def test_titles_that_could_mean_either_order_keep_the_usual_one():
+    schedule = [["tau", "Rebate at maturity"], [0, 0], [1, 6.4]]
+    assert fn.AMER_UOP_PRICE(45, 45, 50, 1, 0.0488, 0.4, 0, schedule) == pytest.approx(7.214412, abs=5e-6)  # Le et al.
+
+
+def test_a_term_sheet_may_have_a_header_and_a_ticker():
+    assert fn.OPTION_PRICE([["Term", "Value"], ["Underlying", "ORVX"], *SHEET]) == PUT_PRICE

@@ -123,12 +123,16 @@ def _build(stem: Stem | None, terms: Terms, unused: str = "") -> tuple[Contract,
     """A boundary has no use for the spot, nor an implied vol for the vol."""
     if stem is None:
         return named.build({name: value for name, value in terms.items() if name not in _REQUESTS}, unused)
-    contract: Terms = {**stem.fixed}
-    market: Terms = {unused: None} if unused else {}
+    # A frozen dataclass sets its fields one by one, which would be a sixth of a plain cell's time. Its defaults are
+    # attributes of the class, so the terms that are given are enough.
+    contract, market = object.__new__(stem.contract), object.__new__(Market)
+    own, of_market = vars(contract), vars(market)
+    own.update(stem.fixed)
     for name, value in terms.items():
-        if name not in _REQUESTS:
-            (market if name in _MARKET else contract)[name] = value
-    return stem.contract(**contract), Market(**market)
+        (of_market if name in _MARKET else own)[name] = value
+    if unused:
+        of_market[unused] = None
+    return contract, market
 
 
 def _evaluate(stem: Stem | None, terms: Terms, outputs: Sequence[str]) -> Outcome:

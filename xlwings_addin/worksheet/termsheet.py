@@ -5,6 +5,7 @@ from typing import Any
 
 from pricer.errors import KindError
 from pricer.intake.named import find_term
+from pricer.intake.terms import letters
 from xlwings_addin.worksheet import cells
 from xlwings_addin.worksheet.table import BY_NAME, Argument
 
@@ -26,6 +27,8 @@ def read_terms(values: Sequence[Any]) -> tuple[list[Argument], list[Any]]:
 def _rows(sheet: Any) -> Iterator[tuple[Argument, Any]]:
     for name, *row in cells.as_rows(sheet):
         is_blank = all(map(cells.is_empty, row))
+        if _is_caption(name, row):
+            continue
         if not cells.is_empty(name):
             argument = _find(name)
             if not row:
@@ -33,6 +36,13 @@ def _rows(sheet: Any) -> Iterator[tuple[Argument, Any]]:
             yield argument._replace(in_terms=True), [row]
         elif not is_blank:
             raise KindError("terms", f"has a value without a name: {cells.filled_cells('terms', row)[0]!r}")
+
+
+def _is_caption(name: Any, row: list[Any]) -> bool:
+    """A header such as "term, value", or the underlying's ticker: rows for the reader, with nothing to price."""
+    if not (isinstance(name, str) and row and all(isinstance(cell, str) and cell[:1].isalpha() for cell in row)):
+        return False
+    return letters(name) == "underlying" or (letters(name) in ("term", "name") and letters(row[0]) == "value")
 
 
 def _pairs(values: Sequence[Any]) -> Iterator[tuple[Argument, Any]]:
@@ -53,7 +63,9 @@ def _find(name: Any) -> Argument:
     cells.filled_cells("terms", name)  # passes an error on
     if not isinstance(name, str):
         raise KindError("name", f"must be text such as spot, got {name!r}; names and values take turns")
-    found = find_term(name, ("outputs", "points", "quote"))
+    found = find_term(name, ("outputs", "points", "quote", "accuracy"))
+    if found == "accuracy":
+        raise KindError(found, 'goes under method, as "method", "accuracy=high"')
     if (argument := BY_NAME.get("price" if found == "quote" else found)) is None:
         raise KindError(found, "belongs to a position, not to an option; use PRICE_BOOK, or multiply the result")
     return argument

@@ -8,6 +8,7 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
+from itertools import permutations
 from typing import Any
 
 from pricer.curves import Curve
@@ -21,14 +22,13 @@ from xlwings_addin.worksheet.table import Argument
 
 _NOTATION = Notation(".")
 _TITLE = re.compile(r"\D*[^\W\d]\D*")
-# What a table's titles say. The first pattern that fits decides: "dividend date" is a time, "dividend per share" cash.
-_TIME = r"time|date|tenor|matur|expir|\bterm|pillar|\bex\b|when|^(in )?(years?|yrs|months?|weeks?|days?|t)\b"
+# The words by which a title names a column. "Dividend date" names two, so all titles are weighed together.
 _TITLES = {
-    "dividends": {"time": _TIME, "cash": r"(per|/|a) ?share|cash",
-                  "share": r"share|propor|percent|pct|%|fraction|yield", "amount": r"amount|div|value"},
-    "payoff": {"time": r"spot|underlying|stock", "amount": r"amount|pay|value"},
-    "": {"time": _TIME, "amount": r"amount|rebate|value|rate|yield|vol|zero"},
-}  # fmt: skip
+    "time": r"time|date|tenor|matur|expir|\bterm|pillar|\bex\b|when|^(in )?(years?|yrs|months?|weeks?|days?|t)\b",
+    "spot": r"spot|underlying|stock",
+    "amount": r"amount|cash|div|value|pay(off|out|ment)|rebate|rate|yield|vol|zero|(per|/|a) ?share",
+    "share": r"^(?!.*(cash|(per|/|a) ?share)).*(share|propor|percent|pct|%|fraction|yield)",
+}
 _TIME_UNIT = re.compile(r"(?<!ex.)\b(d)ays\b|\b(w)eeks\b|\b(m)onths\b")
 _FORWARD = re.compile(r"forward|fwd|discount|factor|\bdf\b|variance|\bbps?\b|basis")
 _UNSURE_PERCENT = 0.25  # under a title in percent, so large a rate or share is more likely 0.25% than 25%
@@ -109,7 +109,9 @@ def is_one_value(argument: Argument, value: Any) -> bool:
         is_time = is_serial(first) if is_number(first) else _is_tenor_or_date(first)
         return (shape[0] > 1 and _is_header(value[0])) or (kind == "curve" and bool(is_time))
     texts = [cell for row in cells.as_rows(value) for cell in row if isinstance(cell, str) and cell.strip()]
-    return not any(find_word(argument.term, text) if kind == "dates" else _is_table_text(text) for text in texts)
+    return not any(
+        find_word(argument.term, text) or ";" in text if kind == "dates" else _is_table_text(text) for text in texts
+    )
 
 
 def read_whole(argument: Argument, value: Any) -> Any:
@@ -147,25 +149,8 @@ def _read_row(argument: Argument, row: list[Any]) -> tuple[Any, ...]:
 
 
 def _by_titles(name: str, titles: list[str], rows: Rows) -> Rows:
-    """The rows as (time, amount) or (time, cash, share). One title that says nothing is the column that is left."""
-    patterns = _TITLES.get(name, _TITLES[""])
-    said = [next((role for role, words in patterns.items() if re.search(words, title)), "") for title in titles]
-    roles = ["amount" if role == "cash" else role for role in said]
-    if roles == ["time", "time"] and name != "dividends" and re.search(patterns["amount"], titles[1]):
-        roles[1] = "amount"  # as in "term rate"
-    left = iter(role for role in ("time", "amount") if role not in roles)
-    roles = [role or next(left, "") for role in roles]
-    if "time" not in roles or "" in roles or len(set(roles)) < len(roles):
-        wanted = (
-            "time, cash and share"
-            if name == "dividends"
-            else "spot and amount"
-            if name == "payoff"
-            else "time and value"
-        )
-        raise KindError(
-            name, f"has the titles {', '.join(titles)}, which do not say which column is which; use {wanted}"
-        )
+    """The rows as (time, amount) or (time, cash, share). A payoff's spot stands in the place of a time."""
+    roles = ["time" if role == "spot" else role for role in _roles(name, titles)]
     title_of = dict(zip(roles, titles, strict=True))
     columns = {role: [row[place] for row in rows] for place, role in enumerate(roles)}
     if unit := _TIME_UNIT.search(title_of["time"]):
@@ -182,6 +167,23 @@ def _by_titles(name: str, titles: list[str], rows: Rows) -> Rows:
                 )
     order = ("time", "amount", "share") if "share" in roles else ("time", "amount")
     return [list(row) for row in zip(*(columns.get(role, [None] * len(rows)) for role in order), strict=True)]
+
+
+def _roles(name: str, titles: list[str]) -> tuple[str, ...]:
+    """The order of columns that most titles bear out and none denies; among equals, the usual one."""
+    known = {"dividends": ("time", "amount", "share"), "payoff": ("spot", "amount")}.get(name, ("time", "amount"))
+    said = [{role for role in known if re.search(_TITLES[role], title)} for title in titles]
+    said = [roles - {"amount"} if "share" in roles else roles for roles in said]
+    orders = [
+        order
+        for order in permutations(known, len(titles))
+        if known[0] in order
+        and all(role in roles or not (roles or role == "share") for role, roles in zip(order, said, strict=True))
+    ]
+    if not orders:
+        problem = f"has the titles {', '.join(titles)}, which do not say which column is which; use {', '.join(known)}"
+        raise KindError(name, problem)
+    return max(orders, key=lambda order: sum(map(set.__contains__, said, order)))
 
 
 def _is_header(row: Sequence[Any]) -> bool:
