@@ -27,7 +27,8 @@ class Choice:
     def __init__(self, table: Table, found: Survey, given: Collection[str], has_dated_title: bool) -> None:
         self._table, self._found, self._given, self._has_dated_title = table, found, given, has_dated_title
         self._named, self._is_classic = table.candidates, table.is_classic
-        self._has_quotes = any(it.spelling != "price" for term in QUOTES for it in self._named.get(term, ()))
+        quoted = {term for term in QUOTES for source in self._named.get(term, ()) if source.spelling != "price"}
+        self._has_quotes = {"bid", "ask"} <= quoted if self._is_classic else bool(quoted)
         self.sources: dict[str, Source] = {}
         self.warnings: list[str] = []
         self._choose_symbol()
@@ -130,6 +131,9 @@ class Choice:
 
     def _is_volume(self, source: Source) -> bool:
         """Whole numbers under Vol are the volume traded, or a vol in percent."""
+        facts = self.facts("vol", source)
+        if self._is_classic and not self._has_quotes and not facts["large"]:
+            return False
         if any(self._is_borne_out("vol", other) for other in self._named["vol"] if other != source):
             return True
         if self._has_header(_VOLUME):
@@ -138,14 +142,14 @@ class Choice:
             return True
         if self._is_classic or not self._has_quotes:
             return False
-        if self.facts("vol", source)["zero"]:
+        if facts["zero"]:
             return True
         fix = f"say --column vol={source.header} if it is the vol, or --column vol= if it is not"
         raise InputError("vol", f"may be in {source.header!r}, whose whole numbers may also be the volume; {fix}")
 
     def _may_be_ticker(self, source: Source) -> bool:
         """Whole numbers under Underlying are tickers, as in Tokyo, unless the book can have no other spot."""
-        rivals = [other for other in self._named["spot"] if other != source and self._is_borne_out("spot", other)]
+        rivals = [it for it in self._named["spot"] if it.rank != Rank.LOOSE and self._is_borne_out("spot", it)]
         if rivals or "spot" in self._given or not self._is_classic:
             return True
         both = self.facts("spot", source), self.facts("strike")

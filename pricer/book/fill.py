@@ -18,11 +18,13 @@ from pricer.book.request import BookRequest, notation_of
 from pricer.book.table import SECTION
 from pricer.dates import Calendar, date_of, is_serial
 from pricer.errors import InputError, KindError, PricerError
+from pricer.intake.named import Product
 from pricer.intake.notation import Notation
 from pricer.intake.terms import TERMS
 from pricer.numerics.types import Floats, Mask
 
 _IN_TIME = ("time", "date", "dates", "curve", "table", "rebate")  # the kinds that may hold a tenor or a date
+_FIRST = ("day_count", "calendar", "contract", "option_type", "spot", "vol")  # always filled, and in this order
 _OF_OPTIONS = ("option_type", "strike", "expiry", "barrier", "put_strike", "coefficient", "payoff")
 # Of a strike to the spot: above the first, a symbol's 5000 may mean 5, and above the second, it does.
 _DOUBTFUL_STRIKE, _ABSURD_STRIKE = 10.0, 200.0
@@ -47,7 +49,7 @@ class Fill:
         self.underlying = self._underlyings()
         self._market_rows = self._look_up_markets()
         wanted = TERMS.keys() - DESCRIPTIVE if stock_spots is not None else {"contract", "spot", *_OF_OPTIONS}
-        for term in dict.fromkeys(("day_count", "calendar", *layout.terms, *request.given, "spot", "vol")):
+        for term in dict.fromkeys((*_FIRST, *layout.terms, *request.given)):
             if term in wanted:
                 self._fill(term, layout.notation)
         self.is_stock = self._stocks()
@@ -136,6 +138,8 @@ class Fill:
             given = Column.of_one(read_cell(term, "", notation_of(cell, notation), cell), self.count)
             self.tally["used", term] += int((~filled.given).sum())
             filled = self._dated(filled, given) if term == "valuation_date" else filled.or_else(given)
+        if term == "option_type":  # of a contract that is given for all rows
+            filled = filled.or_else(self["contract"].mapped(_named_type))
         if term in self._layout.in_sections:
             filled = filled.or_else(self._section(term))
         elif term == "valuation_date":
@@ -149,6 +153,10 @@ class Fill:
             clash = Column.of_one(InputError(term, "has dates, though its style says that it has none"), self.count)
             is_undated = style.holds(lambda word: word in ("american", "european", "continuous"))
             own = own.replaced(own.is_a(tuple) & is_undated, clash).or_else(style)
+        if term in ("option_type", "exercise") and self._layout.shares_column(term, "contract"):
+            own = own.replaced(own.is_a(PricerError))  # the contract has the same cell, and judges it
+        if term == "option_type":
+            own = own.or_else(self.own["contract"].mapped(_named_type))
         if term == "spot":
             own = own.or_else(_mid(self.read("underlying_bid"), self.read("underlying_ask")))
         if not self._layout.is_classic and term in ("spot", "vol", "div_yield", "dividends", "option_type"):
@@ -239,6 +247,10 @@ def _read_sections(titles: str, has_tickers: bool) -> Listing:
     """A word in capitals is taken for a ticker only where options are listed without theirs."""
     sections = [it for it in map(read_section, titles.split("; ")) if it and (has_tickers or not it.underlying)]
     return Listing(**{name: value for section in sections for name, value in section._asdict().items() if value})
+
+
+def _named_type(contract: object) -> str | None:
+    return dict(contract.words).get("option_type") if isinstance(contract, Product) else None
 
 
 def _zone(calendar: object) -> Any:

@@ -41,6 +41,10 @@ class Layout:
         """Those of which the file says something."""
         return [*self.sources, *sorted(self.in_symbols | self.in_sections), *self.stated]
 
+    def shares_column(self, *terms: str) -> bool:
+        columns = [self.sources[term].column for term in terms if term in self.sources]
+        return len(set(columns)) < len(columns)
+
     def may_lack(self, term: str) -> bool:
         return term not in self.sources or term in self.gaps
 

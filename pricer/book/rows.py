@@ -64,10 +64,7 @@ class Rows:
             self._check_terms((self._products.codes == code) & ~fill.is_stock, self._products.others[code])
         self._check_dates()
         self.sizes = self._sizes()
-        # A contract that is called a call or a put need not part the two into groups.
-        named_types = self._products.mapped(lambda it: isinstance(it, Product) and dict(it.words).get("option_type"))
-        fill.columns["option_type"] = fill["option_type"].replaced(named_types.holds(bool), named_types)
-        self._products = self._products.mapped(_without_type)
+        self._products = self._products.mapped(_without_type)  # so that calls and puts may share a group
 
     def refuse(self, rows: Mask, error: PricerError) -> None:
         self.errors[rows & self.sound] = error
@@ -205,7 +202,7 @@ class Rows:
         for term in product.required:
             self._refuse_missing(rows & ~to_imply if term == "vol" else rows, term, name)
         for term, word in product.words:
-            own = fill.own.get(term, fill.absent)
+            own = fill[term] if term == "option_type" else fill.own.get(term, fill.absent)
             clash = InputError(term, f"must be {word} or empty, since the contract says {word}")
             self.refuse(rows & own.filled & ~own.equals(word), clash)
 

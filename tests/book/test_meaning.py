@@ -133,6 +133,17 @@ def test_a_book_written_for_the_pricer_keeps_its_multiplier_and_its_own_columns(
     assert priced.position_value[0] == pytest.approx(2 * expected)
 
 
+@pytest.mark.parametrize(
+    "own",
+    [{"date": "2026-11-02", "last": 2.0}, {"IV": 0.5}, {"OI": 5}, {"Description": "XYZ Feb 19 '27 $72.50 Call"}],
+)
+@pytest.mark.filterwarnings("ignore:.*(is not used|passed over)")
+def test_other_columns_do_not_change_a_book_written_for_the_pricer(own):
+    terms = {"underlying": 100, "K": 105, "time": FEBRUARY, "r": 0.04, "vol": 1}
+    priced = price([{"type": name, **terms, **own} for name in ("put", "American put")], None, valuation_date=TODAY)
+    assert_prices(priced, [chain_prices(1.0)[1]] * 2)
+
+
 def test_a_multiplier_for_all_rows_leaves_shares_alone():
     book = {"Symbol": ["XYZ", "XYZ270219C00100000"], "Qty": [30, 2], "Mark": [100, 4.5], "Currency": "EUR"}
     terms = {"rate": 0.04, "valuation_date": TODAY}
