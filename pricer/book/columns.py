@@ -41,7 +41,10 @@ class Asset(Enum):
     """A class of asset, which a `contract` cell may name in place of a contract, with its spellings."""
 
     STOCK = r"stock"
-    EQUITY = r"(common|preferred)?(stocks?|shares?)|stk|eq|equit(y|ies)|et[fn]s?(closedendfunds)?|(mutual)?funds?|adr"
+    EQUITY = (
+        r"(common|preferred)?(stocks?|shares?)|stk|eq|equit(y|ies)|et[fn]s?(closedendfunds)?|adr|reit"
+        r"|(mutual|moneymarket)?funds?|(cashand)?moneymarket"
+    )
     OPTION = r"(equity|stock|etf|index|listed|equityandindex)?(options?|opt)|opt(stk|idx)|optn|[cp]e?"
     FUTURES_OPTION = r"fop|futures?options?|options?onfutures?"
 
@@ -204,7 +207,7 @@ def _read(term: str, unit: str, notation: Notation, cell: Any) -> Any:
         raise KindError(term, f"must be text, got {cell!r}")
     if term == "method":
         choose(cell, "standard")
-    if term == "multiplier" and text in ("regular", "standard"):
+    if term == "multiplier" and letters(text) in ("regular", "standard"):
         return US_MULTIPLIER
     if kind == "time":
         return notation.time(term, cell, unit or "y")
@@ -241,6 +244,8 @@ def _unreadable(term: str, cell: Any, error: PricerError) -> PricerError | None:
     text = tidy(cell)
     if not text or (text in NOTHING and term not in _SIZES):
         return None
+    if term == "option_type" and any(re.fullmatch(it.value, letters(text)) for it in (Asset.STOCK, Asset.EQUITY)):
+        return Placeholder(term, f"must be call or put, got {cell!r}")
     if text in NOTHING + UNKNOWN:
         return Placeholder(term, f"is {cell.strip()!r}; give a value" + ", or leave it empty" * (term in DEFAULTS))
     if text.startswith("="):

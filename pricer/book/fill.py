@@ -20,7 +20,7 @@ from pricer.dates import Calendar, date_of, is_serial
 from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.named import Product
 from pricer.intake.notation import Notation
-from pricer.intake.terms import TERMS
+from pricer.intake.terms import TERMS, letters
 from pricer.numerics.types import Floats, Mask
 
 _IN_TIME = ("time", "date", "dates", "curve", "table", "rebate")  # the kinds that may hold a tenor or a date
@@ -54,7 +54,7 @@ class Fill:
                 self._fill(term, layout.notation)
         self.is_stock = self._stocks()
         self.quote, self.spread = self._quotes()
-        stock_rows = self.underlying.mapped(lambda name: (stock_spots or {}).get(name.upper()))
+        stock_rows = self.underlying.mapped(lambda name: (stock_spots or {}).get(letters(name)))
         spot = self["spot"].or_else(self.absent.replaced(self.is_stock, self.quote)).or_else(stock_rows)
         self.columns["spot"] = spot.or_else(Column.of_one(layout.stated.get("spot"), self.count))
         self._compare_with_symbols()
@@ -100,7 +100,7 @@ class Fill:
         """The market's row for each entry of `underlying.others`, or -1."""
         if (markets := self._request.markets) is None:
             return np.empty(0)
-        rows = markets.cells.index.get_indexer([str(name).upper() for name in self.underlying.others])
+        rows = markets.cells.index.get_indexer([letters(str(name)) for name in self.underlying.others])
         self.tally.update(
             ("unlisted", name) for name, row in zip(self.underlying.others, rows, strict=True) if name and row < 0
         )
@@ -187,7 +187,7 @@ class Fill:
         if "underlying" in self._layout.sources:
             is_plain = self.underlying.holds(lambda name: read_symbol(name).is_stock)
             has_ticker |= is_plain & ~self.symbol("may_be_option").filled
-        is_unnamed = ~self.own.get("contract", self.absent).given & ~self["strike"].given
+        is_unnamed = ~self.own.get("contract", self.absent).given & ~(self["strike"].numbers > 0)
         is_share = contract.equals(Asset.EQUITY) | (has_ticker & is_unnamed & (not self._layout.is_classic))
         return contract.equals(Asset.STOCK) | (is_share & ~has_terms)
 

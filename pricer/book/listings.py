@@ -105,7 +105,7 @@ def read_option(cell: object) -> Listing | None:
     digits = parts.get("digits") or ""
     strike = float(digits or parts["strike"].replace(",", ""))
     return Listing(
-        underlying=parts["root"] and parts["root"].upper(),
+        underlying=parts["root"] and _root(parts["root"]),
         expiry=f"20{parts['date']}" if len(parts["date"]) == 6 and parts["date"].isdigit() else parts["date"],
         option_type="call" if parts["type"][0] == "c" else "put",
         strike=strike / 1000 if len(digits) >= _PADDED_DIGITS else strike,
@@ -116,9 +116,14 @@ def read_option(cell: object) -> Listing | None:
 
 def read_symbol(cell: object) -> Listing:
     """An option, or the ticker of a stock."""
-    if ticker := _TICKER.fullmatch(text := tidy(name_of(cell))):
-        return Listing(ticker[1].upper(), is_stock=True)
+    if ticker := _TICKER.fullmatch(text := _NOISE.sub("", tidy(name_of(cell)))):
+        return Listing(_root(ticker[1]), is_stock=True)
     return read_option(cell) or Listing(may_be_option=bool(_SOUNDS_LIKE_OPTION.match(text)))
+
+
+def _root(ticker: str) -> str:
+    """A class of shares is written in many ways, and in an option's symbol without any mark."""
+    return re.sub(r"[./ -](?=[abc]$)", "", ticker).upper()
 
 
 def name_of(cell: object) -> str:

@@ -23,11 +23,12 @@ _UNIT = re.compile(r"(.+?) ?(?:\((.*)\)|\[(.*)\]|(%)|[ _](?:in[ _])?(pct|percent
 _COUNTED = re.compile(r"(days|weeks|months|years)(?:to(?:exp|expiry|expiration|maturity)|left)|(d)te")
 _TIME_UNIT = re.compile(r"(?:in |calendar )?(d|w|m|y)(?:ays?|eeks?|onths?|ears?|rs?)?")
 _NEAR_MISS = 0.84  # difflib's ratio for one slip in a word of seven letters is 0.86
-_HINTS = {  # words in a header that suggest a term which, if left out, takes its default without any error
+_HINTS = {  # words in a header that suggest a term which, if left out, is made up for without any error
     "div_yield": re.compile(r"\b(divs?|dvd|dividends?|yield|yld|borrow|repo)\b"),
     "barrier": re.compile(r"\b(barrier|knock ?(in|out)?|ko|ki)\b"),
     "rebate": re.compile(r"\brebate\b"),
     "quantity": re.compile(r"^(?!.*\b(bid|ask|offer|last)\b).*\b(qty|quantity)\b"),
+    "vol": re.compile(r"\b(iv|impl?\w* ?vol\w*)\b(?!.*\b(rank|percentile|chg|change)\b)"),
     "exercise": re.compile(r"\b(bermudan|european)\b"),
 }
 

@@ -12,7 +12,7 @@ import pandas as pd
 from pricer.book.fill import Fill
 from pricer.book.guard import tally_quotes
 from pricer.book.layout import Layout, settle
-from pricer.book.names import listed, near_misses
+from pricer.book.names import Rank, listed, near_misses
 from pricer.book.request import IMPLIED_VOL, PNL, SHIFTS, BookRequest
 from pricer.book.rows import Rows, flag_for
 from pricer.book.survey import add_surveys, survey
@@ -20,6 +20,7 @@ from pricer.book.table import REMARK, Table
 from pricer.book.valuing import imply_vols, value_rows
 from pricer.errors import InputError
 from pricer.intake.named import decide_product
+from pricer.intake.terms import letters
 from pricer.numerics.types import Floats
 from pricer.results import OUTPUTS
 
@@ -63,8 +64,9 @@ class Plan:
         if plan.has_underlyings and layout.may_lack("spot"):
             plan = plan._with_stocks(set().union(*scan(plan._stocks)))
         plan._refuse_missing(table.headers)
-        used = {source.column for source in layout.sources.values()}
-        layout.warnings += near_misses(table.headers, used, plan._terms)
+        firm = [source for sources in table.candidates.values() for source in sources if source.rank == Rank.FIRM]
+        judged = {source.column for source in (*layout.sources.values(), *firm)}
+        layout.warnings += near_misses(table.headers, judged, plan._terms | request.columns.keys())
         layout.warnings += request.markets.layout.warnings if request.markets else []
         return plan
 
@@ -72,7 +74,7 @@ class Plan:
     def _terms(self) -> set[str]:
         """Those that some rows have, from whatever source."""
         layout = self.layout
-        others = ["spot"] * bool(self.stock_spots or "underlying_ask" in layout.sources) + ["vol"] * layout.has_quotes
+        others = ["spot"] * bool(self.stock_spots or "underlying_ask" in layout.sources)
         return {*layout.terms, *self.request.given, *others}
 
     @property
@@ -147,9 +149,9 @@ class Plan:
     def _with_stocks(self, pairs: set[tuple[str, float | None]]) -> "Plan":
         spots: dict[str, Any] = {}
         for name, spot in pairs:
-            if spot is not None and spots.setdefault(name.upper(), spot) != spot:
+            if spot is not None and spots.setdefault(letters(name), spot) != spot:
                 fix = f"add --market FILE or {flag_for('spot')}"
-                spots[name.upper()] = InputError("spot", f"differs between the stock rows of {name}; {fix}")
+                spots[letters(name)] = InputError("spot", f"differs between the stock rows of {name}; {fix}")
         if len(names := sorted({name.upper() for name, _ in pairs})) > 1:
             self.layout.stated.pop("spot", None)
             if "spot" in self.request.terms and not self.request.markets:
@@ -158,7 +160,7 @@ class Plan:
         return replace(self, stock_spots=spots)
 
     def _refuse_missing(self, headers: list[object]) -> None:
-        terms = self._terms
+        terms = self._terms | ({"vol"} if self.layout.has_quotes else set())
         names_contracts = "contract" in terms or {"strike", "put_strike", "coefficient", "payoff"} & terms
         needed = ("spot", "expiry", "rate", "vol") if "contract" in terms else decide_product(terms).required
         if missing := ["contract"] * (not names_contracts) + [term for term in needed if term not in terms]:

@@ -20,7 +20,7 @@ from pricer.errors import InputError, KindError, PricerError
 from pricer.intake.methods import choose
 from pricer.intake.named import find_term
 from pricer.intake.notation import Notation
-from pricer.intake.terms import DEFAULTS, read_word
+from pricer.intake.terms import DEFAULTS, letters, read_word
 from pricer.market import Market
 from pricer.numerics.types import Floats
 from pricer.results import GREEKS, OUTPUTS
@@ -35,7 +35,7 @@ _POINT = Notation(".")
 
 
 class Markets(NamedTuple):
-    """Terms by underlying: `cells` has a row for each name, in capitals."""
+    """Terms by underlying: `cells` has a row for each name, under its bare letters."""
 
     cells: pd.DataFrame
     layout: Layout
@@ -119,6 +119,7 @@ def _by_term(argument: str, named: Any) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, value in pairs:
         term = find_term(name)
+        term = {"price": "quote", "units": "quantity"}.get(term, term) if argument == "columns" else term
         if term not in COLUMNS or (argument == "terms" and term in DESCRIPTIVE and term != "underlying"):
             raise KindError(argument, f"cannot hold {term}, which is not the same for all rows of a book")
         if term in found:
@@ -145,9 +146,9 @@ def _read_markets(market: Any, notation: Notation) -> Markets:
     layout.warnings += near_misses(table.headers, used, layout.sources)
     layout.warnings = [f"in the market, {warning}" for warning in layout.warnings]
     cells = cells[[not is_blank(cell) for cell in cells[names[0].column]]]
-    cells = cells.set_axis([name_of(cell).upper() for cell in cells[names[0].column]])
+    cells = cells.set_axis([letters(name_of(cell)) for cell in cells[names[0].column]])
     if cells.index.has_duplicates:
-        raise InputError("market", f"has two rows for {cells.index[cells.index.duplicated()][0]}")
+        raise InputError("market", f"has two rows for {cells.index[cells.index.duplicated()][0].upper()}")
     return Markets(cells, layout)
 
 

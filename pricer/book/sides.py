@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pricer.book.names import QUOTES, match_headers
+from pricer.book.names import QUOTES, is_classic, match_headers
 
 SIDES = ("call", "put")
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_]+|%")
+_PRICED_BY = (*QUOTES, "vol")
+_WORDS = re.compile(r"^(?i:calls?|puts?)|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[^\W_]+|%")
 _MARKS = {
     **dict.fromkeys(("c", "ce", "call", "calls"), "call"),
     **dict.fromkeys(("p", "pe", "put", "puts"), "put"),
@@ -49,13 +50,14 @@ def find_sides(headers: Sequence[object], above: Sequence[object] = ()) -> Sides
         if side == "call" and ("put", name) in columns
     }
     named = match_headers(headers)
-    if not _quotes_among(pairs) or "contract" in named or "option_type" in named:
+    # Beside a type of its own, a row's call price and put price are more likely notes.
+    if is_classic(named) or not _quotes_among(pairs, ("bid", "ask", "vol") if "option_type" in named else _PRICED_BY):
         twins = _twins(names)
         order = [side for cell in (*above, *names) if (side := _unmarked(str(cell)))[0] and not side[1]]
         strikes = [source.column for source in named.get("strike", ())]
         parts_sides = len(strikes) == 1 and all(left < strikes[0] < right for left, right in twins)
         has_types = "option_type" in match_headers(list(twins.values()))
-        if not _quotes_among(twins) or not (parts_sides or has_types or len(set(order)) == len(SIDES)):
+        if not _quotes_among(twins, _PRICED_BY) or not (parts_sides or has_types or len(set(order)) == len(SIDES)):
             return None
         puts_first = bool(order) and order[0][0] == "put"
         pairs |= {(pair[::-1] if puts_first else pair): name for pair, name in twins.items()}
@@ -95,5 +97,5 @@ def _twins(names: list[str]) -> dict[tuple[int, int], str]:
     }
 
 
-def _quotes_among(pairs: dict[tuple[int, int], str]) -> bool:
-    return not match_headers(list(pairs.values())).keys().isdisjoint((*QUOTES, "vol"))
+def _quotes_among(pairs: dict[tuple[int, int], str], terms: Sequence[str]) -> bool:
+    return not match_headers(list(pairs.values())).keys().isdisjoint(terms)

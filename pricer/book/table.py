@@ -25,6 +25,7 @@ EMPTY, NO_POSITION = "empty row", "not a position"
 
 _MEANING = re.compile(r"[^\W_]|[%$€£¥]")
 _TOTAL_OR_CASH = re.compile(r"^cash\b|\b(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt)\b")
+_ONLY_TOTAL = re.compile(r"(?i:(grand |sub-? ?)?(totals?|totale|totaal|summe|gesamt)):?|Sum:?")  # SUM is a ticker
 _UNIT = re.compile(r"[%$€£¥]|\b(usd|eur|gbp|chf|jpy|years?|yrs?|months|weeks|days|decimal|percent|p\.?a|units?)\b")
 # A row with a number under the first of these that the book has is a position, and needs no closer look.
 _TELLING_TERMS = ("rate", "strike", "quote", "last", "bid", "spot", "quantity")
@@ -167,38 +168,38 @@ class Table:
         return is_sure if labels is None else is_sure & ~matches(labels, r"(?i)tota|sum|gesamt")
 
     def _judge(self, row: Row) -> str:
-        """A row's remark. A title also begins a section."""
+        """A row's remark. A title also begins a section, and whatever may be a title ends one."""
         filled = [cell for cell in row if not says_nothing(cell)]
         if not filled:
             return EMPTY
         terms = [cell for cell in self._terms(row) if not isinstance(cell, str) or tidy(cell) not in NOTHING + UNKNOWN]
-        label = next(iter(terms or filled))
-        if (
-            isinstance(filled[0], str)
-            and _TOTAL_OR_CASH.search(tidy(filled[0]))
-            and not self._names_position(row, filled[0])
-        ):
+        labels = [cell for cell in filled[:1] + terms[:1] if isinstance(cell, str)]
+        if any(_TOTAL_OR_CASH.search(tidy(label)) and not self._names_position(row, label) for label in labels):
             return NO_POSITION
         if any(map(_is_numeric, terms)) or any(map(read_option, terms or filled)):
+            if "strike" in self.candidates and not any(map(_is_numeric, self._cells(row, "strike"))):
+                self._enter("", None)
             return ""
-        if len(terms) <= 1:
-            self._enter(str(label), read_section(str(label)))
-        elif find_header([row]).is_complete:
+        if len(terms) > 1 and find_header([row]).is_complete:
             self._check_repeated(row)
             return EMPTY
+        title = str((terms or filled)[0])
+        self._enter(title, read_section(title) if len(terms) <= 1 else None)
         return "" if len(terms) > 1 and self.is_classic else NO_POSITION
 
     def _terms(self, row: Row) -> list[Any]:
         return [row[column] for column in self._term_columns if column < len(row) and not says_nothing(row[column])]
 
-    def _names_position(self, row: Row, label: str) -> bool:
-        """A position in the shares of Total has a price, an option type, a contract or a symbol."""
-        for term in ("contract", "option_type", "quote", "last"):
-            for column in (typed for it in self.candidates.get(term, ()) for typed in self._typed_columns(it.column)):
-                value = read_cell(term, "", Notation(), row[column]) if row[column] != label else None
-                if not isinstance(value, PricerError | Asset | None):
-                    return True
-        return any(map(read_option, row))
+    def _cells(self, row: Row, term: str) -> list[Any]:
+        """Those under the headers that may name a term."""
+        columns = (typed for source in self.candidates.get(term, ()) for typed in self._typed_columns(source.column))
+        return [row[column] for column in columns if column < len(row)]
+
+    def _names_position(self, row: Row, label: str = "") -> bool:
+        """One in the shares of Total SE has an option type, a contract, a symbol or a price. A total may sum prices."""
+        terms = ("contract", "option_type", *(() if _ONLY_TOTAL.fullmatch(label.strip()) else ("quote", "last")))
+        values = (read_cell(term, "", Notation(), it) for term in terms for it in self._cells(row, term) if it != label)
+        return any(not isinstance(value, PricerError | Asset | None) for value in values) or any(map(read_option, row))
 
     def _enter(self, title: str, section: Listing | None) -> None:
         """A title holds until another states the same term, or until one that is not understood."""
@@ -213,10 +214,7 @@ class Table:
         cells = self._terms(row)
         if not all(isinstance(cell, str) and not re.search(r"\d", cell) for cell in cells):
             return False
-        padded = row + [None] * len(self.typed_header)
-        return any(_UNIT.search(tidy(cell)) for cell in cells if len(cell) < 20) and not self._names_position(
-            padded, ""
-        )
+        return any(_UNIT.search(tidy(cell)) for cell in cells) and not self._names_position(row)
 
     def _check_repeated(self, row: Row) -> None:
         """As where files were joined. Under a header that differs, the rows would be read from the wrong columns."""

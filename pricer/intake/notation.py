@@ -45,7 +45,8 @@ _TIME_OF_DAY = re.compile(
 )
 NEW_YORK = "America/New_York"
 _HOURS_BEHIND_NEW_YORK = {"e": 0, "c": 1, "m": 2, "p": 3}  # as in EST or CT; US options close by New York's clock
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? ")
+# A weekday before a date, and a chain's mark after it, as in "(w)" for a weekly or "(46 days)".
+_BESIDE_DATE = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? | ?\((?:[wmq]|\w+lys?|\d+ ?(?:d|dte|days)?)\)$")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _NAMED_MONTH = [f"{parts} {year}" for parts in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
@@ -90,7 +91,7 @@ def number_readings(text: str) -> dict[str, float]:
 @lru_cache(maxsize=4096)  # a book has few dates, in many cells
 def date_readings(text: str) -> dict[str, date]:
     """The date that tidy text names under each order of day and month that can read it."""
-    text = _WEEKDAY.sub("", _TIME_OF_DAY.sub("", text))
+    text = _BESIDE_DATE.sub("", _TIME_OF_DAY.sub("", text))
     orders: dict[str, tuple[int, int, int]] = {}
     if (found := _YEAR_FIRST.fullmatch(text)) and (found[2] or len(text) == 8):
         orders = dict.fromkeys(DATE_ORDERS, (int(found[1]), int(found[3]), int(found[4])))

@@ -116,7 +116,7 @@ _TERMS = (
          "r interestrate riskfreerate riskfree rf", "interest"),
     Term("vol", "curve", f"the volatility a year: 0.2 for 20%{_OR_CURVE}", Range(0.0, MAX_VOL, slip=_PERCENT),
          "sigma σ volatility", "impliedvol impliedvolatility iv",
-         vendors="implvol implvolatility impvol impliedvolatility1545 markiv midiv ivmid ivol"),
+         vendors="implvol implvolatility impvol impvolatility impliedvolatility1545 markiv midiv ivmid ivol"),
     Term("div_yield", "curve", f"the dividend yield a year, continuously compounded{_OR_CURVE}", _RATE,
          "q dividendyield dividendrate divrate divyld dividendyld dvdyield dvdyld", "yield"),
     Term("dividends", "table", "dividends in two or three columns: time from now, cash amount, and share of the spot",

@@ -189,3 +189,48 @@ def test_the_manual_opens_with_a_chain_in_one_command(price_text):
     priced = price_text(chain, *shlex.split(line)[3:])
     np.testing.assert_allclose(priced.price, EXPECTED[EXPECTED.file == "cboe.csv"].price[:4], atol=1e-4)
     np.testing.assert_allclose(priced.implied_vol, priced.IV, atol=1e-3)
+
+
+SECTIONS = "Calls\nStrike,Bid,Ask,IV\nExpires 19 Feb 2027\n100,4,5,0.3\n{}\n100,5,6,0.3\n"
+FLAGS = ("--valuation-date", "2027-01-04", "--set", "spot=100", "--set", "rate=4%")
+
+
+@pytest.mark.parametrize(
+    ("title", "contract"),
+    [
+        ('"Friday, March 19, 2027"', ("call", 74)),
+        ("Puts\nStrike,Bid,Ask,IV", ("put", 46)),
+        *((title, None) for title in ("Next month", "19 Mar 2027,monthly", "March 19, 2027")),
+    ],
+)
+def test_a_section_holds_until_the_next_title(title, contract, price_text):
+    priced = price_text(SECTIONS.format(title), *FLAGS)
+    first, last = (
+        it and pr.price(pr.Vanilla(it[0], 100, it[1] / 365), pr.Market(100, 0.04, 0.3))
+        for it in (("call", 46), contract)
+    )
+    np.testing.assert_allclose(priced.price.iloc[[0, -1]], [first, last or np.nan])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("callbid,callask,strike,putbid,putask", "Bid (Call),Ask (Call),Strike,Bid (Put),Ask (Put)"),
+        *("cBidPx,cAskPx,strike,pBidPx,pAskPx", "CE Bid,CE Ask,Strike,PE Bid,PE Ask", "bid_x,ask_x,strike,bid_y,ask_y"),
+    ],
+)
+def test_sides_under_other_headers(header, price_text):
+    priced = price_text(f"{header},Expiry\n4,5,100,3,4,2027-02-19 (m)\n", *FLAGS)
+    assert dict(zip(priced.option_type, priced.price.round(6), strict=True)) == {"call": 4.5, "put": 3.5}
+
+
+def test_a_title_may_put_the_puts_first(price_text):
+    priced = price_text("PUTS,,CALLS\nMid,Strike,Mid\n3.5,100,4.5\n", *FLAGS, "--set", "expiry=2027-02-19")
+    assert dict(zip(priced.option_type, priced.price.round(6), strict=True)) == {"call": 4.5, "put": 3.5}
+
+
+@pytest.mark.parametrize("total", ["Total,,0,104.5,32", "Grand total,,,,32"])
+def test_a_stock_with_fillers_and_a_total_of_prices(total, price_text):
+    book = f"Symbol,C/P,Strike,Last,Qty\nBRK.B US Equity,Stock,0,100,30\nBRKB270219C00100000,C,100,4.5,2\n{total}\n"
+    priced = price_text(book, *FLAGS[:2], *FLAGS[4:])
+    assert list(zip(priced.underlying, priced.position_value.round(4), strict=True)) == [("BRKB", 3000), ("BRKB", 900)]

@@ -104,8 +104,9 @@ class Report:
             _say(f"{failed:,} of {priced + failed:,} rows failed, and are not in the totals:", sys.stderr)
             for cause, count in self._causes.most_common(_SHOWN_CAUSES):
                 _say(f"{count:>9,}  {self._examples[cause]}", sys.stderr)
-        elif not priced and not self._tally[NO_QUOTE]:
-            self.warn("the book has a header but no positions")
+        elif not priced:
+            unquoted = "no row has a quote or a vol; add --set vol=25%, or name a column with --column quote=HEADER"
+            self.warn(unquoted if self._tally[NO_QUOTE] else "the book has a header but no positions")
         for warning in reversed(guard.warnings(self._tally)):  # the gravest last, where it is seen
             _say(f"warning: {warning}", sys.stderr)
 
