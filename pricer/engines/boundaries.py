@@ -18,6 +18,7 @@ from pricer.results import BoundaryTable, Request
 MAX_POINTS = 100_000
 MAX_CELLS = 10_000_000
 DEFAULT_POINTS = 21
+_MOST_EVENTS = 260  # among the default times, each of which is a solve: a year of daily dates
 
 
 def tabulate(
@@ -63,6 +64,7 @@ def _even_steps(batches: list[Batch], count: int | None) -> Floats:
     times = np.linspace(0, life, count or DEFAULT_POINTS) if count != 1 else np.array([life])
     if count is None and (events := np.unique(np.concatenate([_events(batch) for batch in finite]))).size:
         events = events[np.diff(events, prepend=-1.0) > SAME_TIME]
+        events = events[:: 1 + len(events) // _MOST_EVENTS]
         is_apart = np.abs(times[:, None] - events).min(axis=1) > SAME_TIME
         times = np.union1d(times[is_apart], events)
     return np.append(times, [math.inf] * (len(finite) < len(batches)))

@@ -215,6 +215,10 @@ def _simplified(batch: Batch) -> Batch:
         if not is_flat:
             curves[name] = curve
     batch.curves = curves
+    if batch.dividends:  # one that follows expiry by rounding alone goes ex on it, for every engine alike
+        times = np.array([dividend.time for dividend in batch.dividends])
+        following = times.take(times.searchsorted(expiry), mode="clip")
+        np.copyto(expiry, following, where=np.abs(following - expiry) < SAME_TIME)
     if "exercise_start" in batch.kind.NUMBERS and (start := batch["exercise_start"]).any():
         np.minimum(start, expiry, out=start)
         if isinstance(dates := batch.shared["exercise"], Schedule):

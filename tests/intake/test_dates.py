@@ -233,3 +233,10 @@ def test_dates_without_a_calendar_load_no_library():
     code = f"import sys, pricer as pr; pr.price(pr.Vanilla('put', 100, '2027-09-17'), {market}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"exchange_calendars", "pandas"} & set(loaded)
+
+
+@pytest.mark.parametrize("exercise", ["american", "european"])
+def test_a_dividend_that_follows_expiry_by_rounding_goes_ex_on_it(exercise):
+    put = pr.Vanilla("put", 100, 0.3, exercise=exercise)
+    on, after = (pr.price(put, pr.Market(100, 0.05, 0.3, dividends=[(time, 5)])) for time in (0.3, 0.1 + 0.2))
+    assert after == pytest.approx(on, abs=1e-4)
