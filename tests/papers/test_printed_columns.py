@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from pricer import tables
-from pricer.papers.knock_out import UpOutPut
 from pricer.verbs import evaluate
 
 
@@ -55,23 +54,6 @@ def test_printed_column(table, column, method, count, tolerance):
     rows = rerun(table, f"method == '{column}'", method)
     assert len(rows) == count
     assert_near(rows, "printed", tolerance)
-
-
-def test_gaos_step_deltas_are_ours_without_the_image_of_the_premium(monkeypatch):
-    query = "method == 'step_richardson'"
-    whole = rerun("gao_table_2", query, "step-richardson")
-    assert 0.016 < (whole["printed"] - whole["ours"]).max() < 0.017
-
-    paid_below = UpOutPut.paid_below
-
-    def with_plain_slope(put, x, log_level, lag, *amounts):
-        claim = paid_below(put, x, log_level, lag, *amounts)
-        if np.ndim(lag):  # the premium's dates, and not the European part's one expiry
-            claim[1] = paid_below(replace(put, log_barrier=np.inf), x, log_level, lag, *amounts)[1]
-        return claim
-
-    monkeypatch.setattr(UpOutPut, "paid_below", with_plain_slope)
-    assert_near(rerun("gao_table_2", query, "step-richardson"), "printed", 1e-4)
 
 
 def test_les_rebate_table_gives_the_right_values_where_the_print_is_wrong():

@@ -1,6 +1,5 @@
-"""The examples on the pages about the papers."""
+"""The commands, formulas and prices on the pages about the papers. tests/acceptance runs their Python."""
 
-import doctest
 import re
 from pathlib import Path
 
@@ -16,13 +15,6 @@ def found(page, pattern):
     matches = re.findall(pattern, (DOCS / page).read_text(encoding="utf-8"))
     assert matches, page
     return matches
-
-
-@pytest.mark.parametrize("page", ["workbooks.md", "methods.md", "methods-zaevski.md"])
-def test_python_examples(page):
-    failed, tried = doctest.testfile(str(DOCS / page), module_relative=False, encoding="utf-8")
-    assert tried
-    assert not failed
 
 
 @pytest.mark.parametrize("command", found("workbooks.md", r"(?m)^\| `pricer (.*?)` \|"))

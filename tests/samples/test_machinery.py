@@ -35,10 +35,9 @@ def test_a_date_is_a_serial_number_that_shows_as_a_date():
 @pytest.mark.parametrize(
     ("formula", "expected"),
     [
-        ("SUM(A2:A5)", 5),
         ("MIN(A2:A5)", 2),
         ("MAX(A3:A4)", 0),
-        ("SUM(IF(ISNUMBER(A2:A5),10,1))", 22),
+        ("SUMPRODUCT(IF(ISNUMBER(A2:A5),10,1))", 22),
         ("'Other sheet'!$A$2*A2", 14),
     ],
 )

@@ -1,7 +1,8 @@
 """The sample workbooks.
 
 papers/ and desk.py describe the workbooks. tables.py and figures.py lay those descriptions out as sheets,
-calculator.py finds the value of each formula, saved.py keeps a copy of it, and writer.py makes the file.
+calculator.py finds the value of each formula, and saved.py keeps a copy of it. writer.py makes the file, with
+charts.py and printing.py. workbook.py runs these steps, and scoring.py compares the results with the printed numbers.
 """
 
 import shutil

@@ -77,7 +77,6 @@ _BUILT_IN: dict[str, Callable[..., Any]] = {
     "NORMSDIST": _numeric(np.vectorize(lambda x: math.erfc(-x / math.sqrt(2)) / 2)),
     "MAX": _of_numbers(max),
     "MIN": _of_numbers(min),
-    "SUM": _of_numbers(sum),
     "SUMPRODUCT": _numeric(np.sum),
     "ROUND": _numeric(lambda value, places: np.round(value, int(places)) + 0.0),  # Excel has no minus zero
     "ISNUMBER": np.vectorize(lambda value: isinstance(value, float), otypes=[bool]),
@@ -172,8 +171,6 @@ class Calculator:
                     )
                 else:
                     value = walk(then if holds else otherwise)
-            case ast.Call(func=ast.Name(id="CHOOSE"), args=[which, *options]):
-                value = walk(options[int(walk(which)) - 1])
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 values = [walk(argument) for argument in arguments]
                 value = _call_ours(name, values) if name in FUNCTIONS else _BUILT_IN[name](*values)

@@ -38,7 +38,6 @@ def draw(book: Any, sheet: Sheet, chart: Chart) -> Any:
                 "values": [sheet.name, *line.y.corners],
                 "line": colour | _LINES[line.look],
                 "marker": marker if line.look == POINTS else None,
-                "data_labels": _end_label(line) if chart.labelled else None,
             }
         )
     for set_axis, title, number, areas in (
@@ -48,17 +47,11 @@ def draw(book: Any, sheet: Sheet, chart: Chart) -> Any:
         fitted = _limits(sheet, areas) if chart.fitted else {}
         set_axis(_AXIS | {"name": title, "num_format": "General"} | fitted | ({"num_format": number} if number else {}))
     drawn.set_title({"name": chart.title, "name_font": {"size": 11, "color": NAVY}})
-    drawn.set_legend({"position": "bottom", "font": {"size": 9}, "none": chart.labelled or len(chart.series) == 1})
+    drawn.set_legend({"position": "bottom", "font": {"size": 9}, "none": len(chart.series) == 1})
     drawn.set_chartarea({"border": {"color": RULE}})
     drawn.set_size({"width": chart.size[0], "height": chart.size[1]})
     drawn.show_hidden_data()
     return drawn
-
-
-def _end_label(series: Series) -> dict[str, Any]:
-    """The name at the last point. A line that is absent has a blank name, where a legend would still show its key."""
-    hidden = [{"delete": True}] * (series.y.rows - 1)
-    return {"series_name": True, "position": "right", "custom": hidden, "font": {"color": _COLOURS[series.colour]}}
 
 
 def _trimmed(sheet: Sheet, series: Series) -> Series:

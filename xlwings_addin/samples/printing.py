@@ -4,32 +4,30 @@ from collections.abc import Iterator
 from itertools import count, pairwise
 from typing import Any
 
-from xlwings_addin.samples.sheet import Sheet
+from xlwings_addin.samples.sheet import Area, Sheet
 
 _MARGIN = 0.5  # inches
 _PAGE_WIDTH, _PAGE_HEIGHT = 1030, 680  # pixels inside the margins of A4, on which less fits down than on Letter
-_WIDE_FONT = 0.72  # leaves room for Letter paper, and for the wider font of a machine that lacks Calibri
 _DEFAULT_ROW = 15  # points
 
 
-def set_up_printing(page: Any, sheet: Sheet) -> None:
-    bottom, right = _extent(sheet)
-    keys = sheet.frozen[1]
-    edges = pairwise([keys, *sheet.page_starts, right])
-    widest = _across(sheet, range(keys)) + max(_across(sheet, range(*edge)) for edge in edges)
+def set_up_printing(book: Any, page: Any, sheet: Sheet) -> None:
+    """Each stretch of columns is a print area of its own, since a page that is told to fit ignores column breaks."""
+    (bottom, right), keys = _extent(sheet), sheet.frozen[1]
+    edges = list(pairwise([0, *sheet.page_starts, right]))
+    areas = (f"'{sheet.name}'!{Area(0, left, bottom, end - left)}" for left, end in edges)
+    book.define_name(f"'{sheet.name}'!_xlnm.Print_Area", f"={','.join(areas)}")
     page.set_landscape()
     page.set_margins(*[_MARGIN] * 4)
-    page.print_area(0, 0, bottom - 1, right - 1)
-    if sheet.page_starts:  # a page that is told to fit ignores breaks between columns
-        page.set_print_scale(min(int(100 * _WIDE_FONT * _PAGE_WIDTH / widest), 100))
-        page.set_v_pagebreaks(sheet.page_starts)
+    page.fit_to_pages(1, 0)
+    if sheet.page_starts:
         page.repeat_columns(0, keys - 1)
-    else:
-        page.fit_to_pages(1, 0)
     if sheet.header_rows:
         page.repeat_rows(sheet.header_rows[0], sheet.header_rows[-1])
     if sheet.charts:
-        page.set_h_pagebreaks(list(_breaks(sheet, bottom, _PAGE_HEIGHT * max(widest / _PAGE_WIDTH, 1))))
+        page.set_h_pagebreaks(
+            list(_breaks(sheet, bottom, _PAGE_HEIGHT * max(_across(sheet, range(right)) / _PAGE_WIDTH, 1)))
+        )
 
 
 def _across(sheet: Sheet, columns: range) -> float:

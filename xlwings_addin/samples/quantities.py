@@ -47,7 +47,6 @@ INPUTS = {
     "total_vol": Input("Total vol", _PERCENT),
     "jump_rate": Input("Jump rate"),
     "jump_gamma": Input("Jump γ", "0.0000"),
-    "jump_mean": Input("Jump mean", "0.0000"),
     "jump_vol": Input("Jump vol", _PERCENT),
     "level": Input("Level b"),
 }

@@ -90,7 +90,6 @@ class Chart(NamedTuple):
     y_title: str
     series: Sequence[Series]
     fitted: bool = True  # its axes are fixed around the data as built. Otherwise Excel picks them, for any inputs
-    labelled: bool = False  # each name stands at the end of its line, and there is no legend
     size: tuple[int, int] = 600, 400  # pixels
     numbers: tuple[str, str] = "", ""  # the formats of the x and the y axis, if not the usual
     rows: int = 0  # of the cells beside it, which are printed on its page
@@ -113,7 +112,6 @@ class Sheet:
     charts: list[Chart] = field(default_factory=list)
     links: dict[Cell, str] = field(default_factory=dict)
     choices: dict[Cell, Sequence[str]] = field(default_factory=dict)
-    dimmed_when: dict[Area, str] = field(default_factory=dict)
     widths: dict[int, float] = field(default_factory=dict)
     heights: dict[int, float] = field(default_factory=dict)
     folded_rows: list[int] = field(default_factory=list)

@@ -22,7 +22,7 @@ Tidy = Callable[[pd.DataFrame], pd.DataFrame]
 
 PRINTED, CONVERGED, AGAIN = "Printed", "Converged", "Run again"
 # The data has these too, but a sheet makes them from the paper's own parameter.
-DERIVED_INPUTS = {"rate": "thesis_r", "div_yield": "thesis_r", "jump_mean": "jump_gamma"}
+DERIVED_INPUTS = {"rate": "thesis_r", "div_yield": "thesis_r"}
 # Keys that belong to a method, and so make no difference to the converged value.
 _SETTINGS = ("method", "boundary_steps")
 _HEADINGS = {"boundary_nodes": "{} nodes", "boundary_steps": "{} steps", "contract_set": "Set {}"}

@@ -44,14 +44,13 @@ STYLES: dict[str, dict[str, Any]] = {
     "wrong": {**_NUMBER, **_WRONG},
     "result": _NUMBER,
     "converged": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB"},
-    "total": {**_NUMBER, "bold": True, "bg_color": "#F1F5FB"},
     "slow": {**_NUMBER, "italic": True, "font_color": "#1E6B3A"},
     "difference": {**_NUMBER, "font_color": GREY},
 }
 
 _CREATED = datetime.datetime(2026, 1, 1)  # fixed, so that the same content gives the same file
 _CURRENT_ENGINE = 191029  # Excel recalculates on opening a file that names an older calculation engine
-_WORKS_ON_ARRAYS = re.compile(r"\b(live|MATCH|MAX|MIN|SUM)\b")
+_WORKS_ON_ARRAYS = re.compile(r"\b(live|MATCH|MAX|MIN)\b")
 
 
 def write(sheets: Sequence[Sheet]) -> bytes:
@@ -104,9 +103,6 @@ class _SheetWriter:
             self.book.define_name(name, f"='{sheet.name}'!{area}")
         for cell, options in sheet.choices.items():
             page.data_validation(*cell, *cell, {"validate": "list", "source": list(options)})
-        for area, condition in sheet.dimmed_when.items():
-            dim = self.book.add_format({"font_color": "#A6ACB5", "bg_color": "#F7F7F7"})
-            page.conditional_format(*area.corners, {"type": "formula", "criteria": f"={condition}", "format": dim})
         for chart in sheet.charts:
             page.insert_chart(*chart.corner, draw(self.book, sheet, chart), {"description": chart.title, "y_offset": 3})
         if sheet.button_row:
@@ -126,7 +122,7 @@ class _SheetWriter:
         if sheet.hidden:
             page.hide()
         else:
-            set_up_printing(page, sheet)
+            set_up_printing(self.book, page, sheet)
         page.hide_gridlines(2)
         page.ignore_errors({"formula_differs": "A1:XFD1048576", "formula_range": "A1:XFD1048576"})
 

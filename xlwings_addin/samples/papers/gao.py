@@ -91,7 +91,7 @@ PAPER = Paper(
         "The paper prices an American up-and-out put as a European one plus a premium, on a boundary made of steps or "
         "of exponential pieces, and compares both with trinomial trees.",
         "Its prices are sound. Most columns are approximations by design, so they are closer to their methods run "
-        "again than to the converged values. It has one fault: the step function's deltas in Table 2 lack a term.",
+        "again than to the converged values. One column has a slip: the step function's deltas in Table 2 lack a term.",
     ],
     _TABLES,
     _FIGURES,
