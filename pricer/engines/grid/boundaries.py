@@ -31,6 +31,7 @@ _SAME_DATE = 1e-9  # years. Closer to an event than this, rounding swamps the ga
 _WINDOW = 14.0  # in log-spot beyond the outermost level: a region that reaches this far is taken to have no end
 _MARGIN = 4.0  # between the window and the mesh's end, where values are only a guess
 _FIRST_RESOLUTION = 0.6
+_WORK_A_DATE = 1.5e7  # of the last rollback, for each date that has not settled
 _PROBES = 1500
 _LONGEST_TRAVEL = 10.0  # lengths
 # A region that an event has closed opens again so fast that its edge lags by a whole time step. So this share of the
@@ -115,10 +116,12 @@ def _settle(claim: Claim, life: Life, dates: set[float], tolerance: float) -> By
             if not settled and not latest:
                 raise
         is_early = resolution <= _FIRST_RESOLUTION * RATIO
-        is_last = work * RATIO**2 > MAX_WORK / (1 if is_early else 8 if len(pending) == 1 else 3)
+        is_last = work * RATIO**2 > (MAX_WORK if is_early else min(_WORK_A_DATE * len(pending), MAX_WORK / 3))
         for date, regions in latest.items():
             change = _distance(regions, pending[date])
-            if (change < tolerance and not is_early) or (is_last and change < _ABRUPT):
+            # A free boundary converges erratically, so two coarse grids do not settle it.
+            is_erratic = is_early and life.starting(date).american
+            if (change < tolerance and not is_erratic) or (is_last and change < _ABRUPT):
                 settled[date] = regions
         pending = {date: regions for date, regions in latest.items() if date not in settled and not is_last}
         resolution *= RATIO
@@ -142,7 +145,7 @@ def _problem(claim: Claim, life: Life, probes: Floats, known: dict[float, Region
     domain, core = (math.log(probes[0]) - down, math.log(probes[-1]) + up), (marks[0], marks[0])
     stages = []
     for today, later in pairwise([*dates, life.expiry]):
-        years, market = life.expiry - today, life.market_between(today, life.expiry)
+        years, market = life.expiry - today, life.market_after(today)
         length = max(base_length(claim, market, years), min(abs(mean_drift(market)) * years / _LONGEST_TRAVEL, 0.1))
         focus, period = _focus(life, today, known[today], probes), life.starting(today)
         is_racing = period.american and (period.end < life.expiry or period.pays or period.ends_with_watch)

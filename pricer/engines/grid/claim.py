@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pricer.contracts import BarrierOption, Cancellable, Contract, Power
-from pricer.engines.grid.search import find_corners, sign_changes
+from pricer.engines.grid.search import EXACT_PASSES, find_corners, sign_changes
 from pricer.engines.powers import total
 from pricer.errors import InputError
 from pricer.intake.terms import MAX_AMOUNT
@@ -181,7 +181,7 @@ class Claim:
         dates = life - _rough_knots(contract.rebate, life) if isinstance(contract.rebate, RebateCurve) else np.empty(0)
         if contract.exercise == "american" and self.barriers and (paid := self.payoff(np.array(self.barriers[0]))) > 0:
             probes = np.union1d(np.linspace(0, life, 65), dates)
-            dates = np.append(dates, sign_changes(lambda dates: self.rebate(dates) - paid, probes, 0.0, passes=10))
+            dates = np.append(dates, sign_changes(lambda dates: self.rebate(dates) - paid, probes, 0.0, EXACT_PASSES))
         dates = np.unique(dates)
         dates = dates[np.diff(dates, append=life) > _SAME_KNOT * life]
         return dates[(contract.window_start < dates) & (dates < contract.window_end)].tolist()

@@ -134,8 +134,8 @@ def _tidy(found: Regions, claim: Claim, probes: Floats, rebate: float | None) ->
         return 0.0 if edge <= probes[0] else math.inf if edge >= probes[-1] else edge + claim.escrow
 
     holder, writer = ([(snap(low), snap(high)) for low, high in spans] for spans in found)
-    for level in claim.barriers if rebate is not None else ():
+    for level in claim.barriers:
         # An instant before the hit, the holder takes the payoff if that beats the rebate.
-        if claim.payoff(np.array(level)) > rebate and not any(level in span for span in holder):
+        if rebate is not None and claim.payoff(np.array(level)) > rebate and not any(level in span for span in holder):
             holder = sorted([*holder, (level, level)])
     return Regions(holder, writer)

@@ -128,13 +128,17 @@ class Life:
         return self._flat(integrals, periods[-1].end - periods[0].start)
 
     def market_until(self, date: float) -> Market:
-        """The same from today."""
-        if not date:
-            return self.market_over(self.periods[:1])
-        return self._flat(_add(self._integrals[bisect_left(self.dates, date) - 1], self.ending(date)), date)
+        """The same from today to a later date."""
+        return self._flat(self._integrals_until(date), date)
 
-    def market_between(self, start: float, end: float) -> Market:
-        return self.market_over(self.between(start, end))
+    def market_after(self, date: float) -> Market:
+        """The same from a date to expiry."""
+        first = self.starting(date)
+        rate, div_yield, variance = np.subtract(self._integrals[-1], self._integrals_until(first.end)).tolist()
+        return self._flat(_add((rate, div_yield, variance), first._replace(start=date)), self.expiry - date)
+
+    def _integrals_until(self, date: float) -> tuple[float, float, float]:
+        return _add(self._integrals[bisect_left(self.dates, date) - 1], self.ending(date))
 
     def _flat(self, integrals: tuple[float, float, float], years: float) -> Market:
         rate, div_yield, variance = integrals

@@ -20,6 +20,7 @@ from pricer.numerics.types import Floats, Mask
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
 RATIO = 1.6  # of one resolution to the one before
 MAX_WORK = 0.8 * WORK_LIMIT  # the work of the next grid is only known roughly
+_MAX_UNUSUAL_WORK = 8e7  # outside the desk range, where a search for an implied vol tries several vols on its way
 # From this much work on, each spot is judged by its own neighbourhood and not by the whole range.
 _AMPLE_WORK = {STANDARD: 1e6, HIGH: 6e6}
 _COSTLY_WORK = 3e7
@@ -64,7 +65,8 @@ class Solution:
 
     def finer(self) -> "Solution | None":
         """Solved once, and kept for the other spots of the range."""
-        if self._finer is None and self.work * RATIO**2 <= MAX_WORK:
+        most = MAX_WORK if in_desk_range(self.problem.life) else _MAX_UNUSUAL_WORK
+        if self._finer is None and self.work * RATIO**2 <= most:
             self._finer = self._refined()
         return self._finer
 

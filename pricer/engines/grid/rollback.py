@@ -5,7 +5,7 @@ corners that the events at its end have just made.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -98,7 +98,7 @@ class Problem:
 
     def roll_back(self, resolution: float, plans: list[Plan] | None = None) -> Iterator[Solved]:
         """The first solve finds the corners and makes a plan for each stage; later ones can reuse those."""
-        state, corners, work = self.at_expiry(), [Corner(kink) for kink in self.claim.kinks], 0
+        state, corners, work = self.at_expiry(), [Corner(kink) for kink in self.claim.kinks], 0.0
         for index, stage in enumerate(self.stages):
             state = self.before_events(state, stage.periods[-1])
             if plans is None:
@@ -167,7 +167,7 @@ class Problem:
         """A stage's plan, and the corners of the `state` that it starts from, given those after its events."""
         period = stage.periods[-1]
         claim = self.claim.holding(period.escrow)
-        corners = [corner for corner in corners if corner.variance < stage.length**2 / 2]
+        corners = _thinned(corner for corner in corners if corner.variance < stage.length**2 / 2)
         if period.watch or period.watched:
             corners = corners if claim.knocks_in else [corner for corner in corners if not claim.is_hit(corner.spot)]
             corners += map(Corner, claim.barriers)
@@ -246,6 +246,17 @@ def _rounded(corners: list[Corner], variance: float, travel: float) -> list[Corn
     if abs(travel) > _LONGEST_TRAVEL:
         return []
     return [Corner(spot * math.exp(-travel), old + variance + NO_DIFFUSION) for spot, old in corners]
+
+
+def _thinned(corners: Iterable[Corner]) -> list[Corner]:
+    """Without those that are round, and lie within half of their width of a sharper one."""
+    kept: list[Corner] = []
+    for corner in sorted(corners):
+        if kept and 4 * math.log(corner.spot / kept[-1].spot) ** 2 <= max(corner.variance, kept[-1].variance):
+            kept[-1] = min(corner, kept[-1], key=lambda near: near.variance)
+        else:
+            kept.append(corner)
+    return kept
 
 
 def _before_dividend(corners: list[Corner], cash: float, share: float) -> list[Corner]:

@@ -12,7 +12,8 @@ Function: TypeAlias = Callable[[Floats], Floats]
 
 _PARTS = 8  # into which an interval is cut, and with as many cells it is sampled
 _FRACTIONS = np.linspace(0, 1, _PARTS + 1)
-_EXACT_PASSES = 10  # narrow an interval a billionfold
+_TRIALS = np.linspace(0, 1, 33)  # of an interval that holds a root
+EXACT_PASSES = 6  # narrow it a billionfold
 _FIRST_INTERVALS = 509  # a prime, so that round numbers do not fall between two intervals
 _ROUGH = 1e-11  # a sixth difference, as a share of the local size, that rounding cannot explain
 _SHARP = 1e-6  # an interval that is still rough at this width in log-spot holds a corner
@@ -31,7 +32,7 @@ def sign_changes(function: Function, points: Floats, noise: float, passes: int =
     left, right, at_left, at_right = points[cells], points[cells + 1], values[cells], values[cells + 1]
     rows = np.arange(len(cells))
     for _ in range(passes):
-        trials = left[:, None] + (right - left)[:, None] * _FRACTIONS
+        trials = left[:, None] + (right - left)[:, None] * _TRIALS
         found = function(trials.ravel()).reshape(trials.shape)
         found[:, 0], found[:, -1] = at_left, at_right
         part = ((found > 0) != (at_left > 0)[:, None]).argmax(axis=1)
@@ -49,7 +50,7 @@ def runs(mask: Mask) -> list[tuple[int, int]]:
 def spans_where(holds: Callable[[Floats], Mask], points: Floats) -> list[tuple[float, float]]:
     """The intervals in which a condition holds, as far as they contain one of the rising `points`."""
     mask = holds(points)
-    changes = sign_changes(lambda points: np.where(holds(points), 1.0, -1.0), points, 0.0, passes=_EXACT_PASSES)
+    changes = sign_changes(lambda points: np.where(holds(points), 1.0, -1.0), points, 0.0, passes=EXACT_PASSES)
     edges = [*points[:1][mask[:1]].tolist(), *changes.tolist(), *points[-1:][mask[-1:]].tolist()]
     return list(zip(edges[::2], edges[1::2], strict=True))
 

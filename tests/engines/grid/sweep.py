@@ -4,6 +4,7 @@ import sys
 import time
 from collections import Counter, defaultdict
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -33,6 +34,8 @@ def breaches(contract, market):
     """By how many tolerances the grid breaks each bound, or misses each value that is known by other means."""
     price, batch = cases.solve(contract, market).price, cases.batch_of(contract, market)
     checked, _ = cases.checked(contract, market)
+    if checked.pieces is None:  # a function states no scale, so it is measured against a tenth of what it pays
+        checked = SimpleNamespace(scale=checked.intrinsic(market.spot).max() / 10, intrinsic=checked.intrinsic)
     held = price if contract.exercise == "european" else cases.european(contract, market)
     if np.isnan(price + held).any():
         raise pr.ConvergenceError("no grid was fine enough")
