@@ -26,7 +26,7 @@ from pricer.market import Market
 from pricer.results import Decomposition, Greeks
 from pricer.verbs import decompose, exercise_boundary, greeks, implied_vol, price
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Barrier",

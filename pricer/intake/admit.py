@@ -92,7 +92,7 @@ class _Call:
             else:
                 row.reshape(screen.shape)[...] = screen.numbers(name)
         self.now = np.array(math.nan) if now is None else now
-        paid = market.dividends
+        paid: Any = market.dividends
         if not isinstance(paid, DividendsByRow):  # a zip must not be used up by the first group of rows
             paid = DividendsByRow(np.array(0), [(list(paid) or paid) if isinstance(paid, Iterator) else paid])
         self.paid, self.dividends = paid, dict[tuple[int, float], tuple[Dividend, ...]]()

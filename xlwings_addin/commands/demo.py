@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"\nWrote {folder}")
     print(f"  the add-in:  {addin.name}")
     print(f"  the samples: {', '.join(path.name for path in workbooks)}")
-    print("The samples can be read as they are. To calculate in Excel for Windows, run: pricer install")
+    print("The samples show saved numbers. To calculate them in Excel for Windows or LibreOffice, run: pricer install")
     return 0
 
 

@@ -128,7 +128,7 @@ def _chain() -> Sheet:
     strikes, *prices = (Area(table.row + 1, quotes_at + index, table.rows - 1) for index in range(len(titles)))
     sheet.put(top, quotes_at + len(titles), "Implied vol", "heading")
     series = []
-    for side, (name, bids, asks) in enumerate((("Call", *prices[:2]), ("Put", *prices[2:]))):
+    for side, (name, bids, asks) in enumerate(zip(("Call", "Put"), prices[::2], prices[1::2], strict=True)):
         vols = strikes._replace(column=quotes_at + len(titles) + side)
         sheet.header(table.row, vols.column, [name])
         call = f'OPTION_IMPVOL({terms},"option type","{name}","strike",{strikes},"price",({bids}+{asks})/2)'
@@ -226,8 +226,8 @@ def _book() -> Sheet:
     return sheet
 
 
-def _start(name: str, title: str, widths: dict[int, float], use: str) -> Sheet:
-    sheet = Sheet(name, title, widths=widths)
+def _start(name: str, title: str, widths: Mapping[int, float], use: str) -> Sheet:
+    sheet = Sheet(name, title, widths=dict(widths))
     sheet.paragraph(f"{use} {NEEDS_ADD_IN}", max(widths) + 1)
     sheet.add_buttons()
     return sheet
@@ -284,7 +284,7 @@ def _points(
             for point, before in zip(points, earlier, strict=True)
         ]
         axes.append(sheet.out_of_sight(formulas))
-    return Series(sheet.out_of_sight([name]), *axes, colour, POINTS)
+    return Series(sheet.out_of_sight([name]), axes[0], axes[1], colour, POINTS)
 
 
 def _reference() -> Sheet:
