@@ -146,7 +146,7 @@ def underlyings_row(count: int = 500) -> Row:
     names, size = [f"U{number}" for number in range(count)], 4 * count
     tables = [
         [(_TODAY + first + 91 * quarter, cash) for quarter in range(4)]
-        for first, cash in zip(rng.integers(5, 80, count), rng.uniform(0.3, 1.2, count).round(2), strict=True)
+        for first, cash in zip(rng.integers(5, 80, count), rng.uniform(0.3, 1.2, count).round(4), strict=True)
     ]
     texts = ["; ".join(f"{day}:{cash}" for day, cash in table) for table in tables]
     market = pd.DataFrame({"underlying": names, "spot": peers.STRIKE, "dividends": texts})

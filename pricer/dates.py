@@ -186,8 +186,10 @@ class DayCounter:
 
     def _split(self, start: Number, end: Number) -> tuple[Floats, Floats, Floats]:
         """The two dates, and the part of a day by which each moment follows its close."""
-        moments = np.stack(np.broadcast_arrays(start, end)).astype(float)
-        days = np.floor(moments)
+        moments = np.empty((2, *np.broadcast(start, end).shape))
+        moments[0], moments[1] = start, end
+        if ((days := np.floor(moments)) == moments).all():
+            return days[0], days[1], moments - days
         clock = np.round((moments - days) * SECONDS_A_DAY, 3) / SECONDS_A_DAY
         if (timed := clock.any(axis=0)).any():
             closes = self.calendar.close(days)

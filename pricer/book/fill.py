@@ -1,6 +1,6 @@
 """Each row's terms: from its own cells or its symbol, then the market, the terms for all, and the rest of the file."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -41,7 +41,7 @@ class Fill:
     ) -> None:
         self._cells, self._layout, self._request, self.count = cells, layout, request, len(cells)
         self.absent = Column.of_one(None, self.count)
-        self.own: dict[str, Column] = {}
+        self.own: dict[str, Column] = defaultdict(lambda: self.absent)
         self.columns: dict[str, Column] = {}
         self.tally: Counter[Any] = Counter()
         self.symbol = self._listings(layout.sources.get("symbol", (None,))[0], read_symbol)
@@ -57,7 +57,9 @@ class Fill:
         stock_rows = self.underlying.mapped(lambda name: (stock_spots or {}).get(letters(name)))
         spot = self["spot"].or_else(self.absent.replaced(self.is_stock, self.quote)).or_else(stock_rows)
         self.columns["spot"] = spot.or_else(Column.of_one(layout.stated.get("spot"), self.count))
-        self._compare_with_symbols()
+        self._scale_strikes()
+        if layout.in_symbols:
+            self._compare_with_symbols()
 
     def __getitem__(self, term: str) -> Column:
         return self.columns.get(term, self.absent)
@@ -86,15 +88,10 @@ class Fill:
         if source := self._layout.sources.get("underlying"):
             codes, found = distinct(self._cells[source.column])
             is_name = source.spelling not in ("symbol", "instrument")  # which may also hold a vendor's own codes
-            read = (lambda cell: name_of(cell) or None) if is_name else (lambda it: read_symbol(it).underlying)
+            read = _name if is_name else lambda cell: read_symbol(cell).underlying
             names = Column.of_items(codes, [None if cell is None else read(cell) for cell in found])
-        section = self._section("underlying")
-        given = self._request.terms.get("underlying")
-        return (
-            names.or_else(self.symbol("underlying"))
-            .or_else(section)
-            .or_else(Column.of_one(given and name_of(given), self.count))
-        )
+        given = Column.of_one(_name(self._request.terms.get("underlying", "")), self.count)
+        return names.or_else(self.symbol("underlying")).or_else(self._section("underlying")).or_else(given)
 
     def _look_up_markets(self) -> np.ndarray:
         """The market's row for each entry of `underlying.others`, or -1."""
@@ -136,7 +133,7 @@ class Fill:
         if term in self._request.terms:
             cell = self._request.terms[term]
             given = Column.of_one(read_cell(term, "", notation_of(cell, notation), cell), self.count)
-            self.tally["used", term] += int((~filled.given).sum())
+            self.tally["used", term] += self.count if term == "valuation_date" else int((~filled.given).sum())
             filled = self._dated(filled, given) if term == "valuation_date" else filled.or_else(given)
         if term == "option_type":  # of a contract that is given for all rows
             filled = filled.or_else(self["contract"].mapped(_named_type))
@@ -174,20 +171,19 @@ class Fill:
             problem = f"in this row differs from the one given for the book, {date_of(given.numbers[0])}"
             error = InputError("valuation_date", f"{problem}; give none to use each row's own")
             own = own.replaced(differs, Column.of_one(error, self.count))
-        self.tally["used", "valuation_date"] += 1
         return own.replaced(own.numbers == given.numbers // 1).or_else(given)
 
     def _stocks(self) -> Mask:
         """A row that is called a stock, or that has no term of an option, but a ticker or a class of shares."""
         contract = self["contract"]
         has_terms = np.zeros(self.count, dtype=bool)
-        for column in (self.own[term] for term in _OF_OPTIONS if term in self.own):
+        for column in (self.own[term] for term in _OF_OPTIONS):
             has_terms |= column.given & (column.numbers != 0)
         has_ticker = self.symbol("is_stock").filled | self._section("is_stock").filled
-        if "underlying" in self._layout.sources:
+        if "underlying" in self._layout.sources and not has_terms.all():
             is_plain = self.underlying.holds(lambda name: read_symbol(name).is_stock)
             has_ticker |= is_plain & ~self.symbol("may_be_option").filled
-        is_unnamed = ~self.own.get("contract", self.absent).given & ~(self["strike"].numbers > 0)
+        is_unnamed = ~self.own["contract"].given & ~(self["strike"].numbers > 0)
         is_share = contract.equals(Asset.EQUITY) | (has_ticker & is_unnamed & (not self._layout.is_classic))
         return contract.equals(Asset.STOCK) | (is_share & ~has_terms)
 
@@ -200,42 +196,37 @@ class Fill:
         last = _positive(self.read("last")).replaced(~self.is_stock & is_chain)
         return quote.or_else(last), np.fmax(ask.numbers - bid.numbers, 0.0)
 
-    def _compare_with_symbols(self) -> None:
-        """Settle strikes in thousandths, and refuse a row that its own symbol contradicts."""
+    def _scale_strikes(self) -> None:
+        """The symbol tells a strike in thousandths, or the spot if the symbol's own may be so."""
         named, strike = self.symbol("strike").numbers, self["strike"].numbers
-        is_unscaled = self.symbol("may_be_thousandths").filled
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = strike / self["spot"].numbers
-        is_open = is_unscaled & (strike == named)
+        is_open = self.symbol("may_be_thousandths").filled & (strike == named)
         in_thousandths = np.isclose(strike, 1000 * named) | (is_open & (ratio > _ABSURD_STRIKE))
         if in_thousandths.any():
             self.tally["thousandths"] += int(in_thousandths.sum())
             self.columns["strike"] = self["strike"].replaced(in_thousandths, Column.of_numbers(strike / 1000))
         if not self._layout.is_classic:
+            is_doubtful = (is_open & (ratio > _DOUBTFUL_STRIKE)) | (np.isnan(named) & (ratio > _ABSURD_STRIKE))
             fix = 'if they are, say --column "strike=HEADER (thousandths)"'
             doubt = InputError("strike", f"is far above the spot, as if strikes were in thousandths; {fix}")
-            is_doubtful = ratio > np.where(is_open, _DOUBTFUL_STRIKE, np.where(np.isnan(named), _ABSURD_STRIKE, np.inf))
             self._spoil("strike", is_doubtful & ~in_thousandths, doubt)
-        if not self._layout.in_symbols:
-            return
-        expiry, option_type = self["expiry"].numbers, self["option_type"]
-        agrees = in_thousandths | np.isclose(strike, named) | (is_unscaled & np.isclose(1000 * strike, named))
+
+    def _compare_with_symbols(self) -> None:
+        """Refuse a vendor's row that its own symbol contradicts. In a classic book the cells win, with a warning."""
+        named, strike, expiry = self.symbol("strike").numbers, self["strike"].numbers, self["expiry"].numbers
+        is_scaled = self.symbol("may_be_thousandths").filled & np.isclose(1000 * strike, named)
+        types = self["option_type"], self.symbol("option_type")
         differences = {
-            "strike": ~agrees & ~np.isnan(strike + named),
+            "strike": ~(np.isclose(strike, named) | is_scaled | np.isnan(strike + named)),
             # Symbols once named the Saturday after the last trading day.
             "expiry": is_serial(expiry) & (np.abs(expiry // 1 - self.symbol("expiry").numbers) > 1),
-            "option_type": np.any(
-                [
-                    option_type.equals(one) & self.symbol("option_type").equals(other)
-                    for one, other in (("call", "put"), ("put", "call"))
-                ],
-                axis=0,
-            ),
+            "option_type": types[0].is_a(str) & types[1].filled & (types[0].equals("call") != types[1].equals("call")),
         }
-        for term, rows in differences.items():
-            if self._layout.is_classic:
-                self.tally["contradicted"] += int(rows.sum())
-            else:
+        if self._layout.is_classic:
+            self.tally["contradicted"] += int(np.any(list(differences.values()), axis=0).sum())
+        else:
+            for term, rows in differences.items():
                 self._spoil(term, rows, InputError(term, "differs from the one in the row's symbol"))
 
     def _spoil(self, term: str, rows: Mask, error: PricerError) -> None:
@@ -247,6 +238,10 @@ def _read_sections(titles: str, has_tickers: bool) -> Listing:
     """A word in capitals is taken for a ticker only where options are listed without theirs."""
     sections = [it for it in map(read_section, titles.split("; ")) if it and (has_tickers or not it.underlying)]
     return Listing(**{name: value for section in sections for name, value in section._asdict().items() if value})
+
+
+def _name(cell: object) -> str | None:
+    return name if letters(name := name_of(cell)) else None
 
 
 def _named_type(contract: object) -> str | None:

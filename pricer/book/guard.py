@@ -61,7 +61,9 @@ def warnings(tally: Counter[Any]) -> list[str]:
     if names := named.get("unlisted"):
         found.append(f"the market has no row for {_some(names)}")
     unused = [term for term, count in named.get("used", {}).items() if not count and tally["priced"]]
-    return found + [f"the {term} that is given for all rows is not used, since each has its own" for term in unused]
+    return found + [
+        f"the {term} that is given for all rows is not used: each has its own, or cannot take it" for term in unused
+    ]
 
 
 def _rows(count: int) -> str:

@@ -61,7 +61,8 @@ class Plan:
         plan = cls(request, layout)
         if request.markets and not plan.has_underlyings:
             raise InputError("market", f"needs a book with underlyings, but the headers are {listed(table.headers)}")
-        if plan.has_underlyings and layout.may_lack("spot"):
+        has_one_spot = "spot" in request.terms or "spot" in layout.stated
+        if plan.has_underlyings and layout.may_lack("spot") and (layout.may_lack("strike") or has_one_spot):
             plan = plan._with_stocks(set().union(*scan(plan._stocks)))
         plan._refuse_missing(table.headers)
         firm = [source for sources in table.candidates.values() for source in sources if source.rank == Rank.FIRM]

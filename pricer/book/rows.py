@@ -24,11 +24,7 @@ from pricer.numerics.types import Floats, Ints, Mask
 
 NO_QUOTE = "no quote"
 CONTRACT_TERMS = frozenset(name for kind in Contract.KINDS.values() for name in names_of(kind))
-_FLAGS = {
-    "valuation_date": "--valuation-date DATE",
-    **{term: f"--set {term}={value}" for term, value in (("spot", "PRICE"), ("rate", "4%"), ("vol", "25%"))},
-    **{term: f"--set {term}={value}" for term, value in (("expiry", "DATE"), ("option_type", "call"))},
-}
+_EXAMPLES = {"spot": "PRICE", "rate": "4%", "vol": "25%", "expiry": "DATE", "option_type": "call"}
 
 
 class Group(NamedTuple):
@@ -42,7 +38,7 @@ class Group(NamedTuple):
 
 def flag_for(term: str) -> str:
     """What gives a term on the command line."""
-    return _FLAGS.get(term, f"--set {term}=VALUE")
+    return "--valuation-date DATE" if term == "valuation_date" else f"--set {term}={_EXAMPLES.get(term, 'VALUE')}"
 
 
 class Rows:
@@ -90,7 +86,7 @@ class Rows:
         kind, words, _ = self._products.others[self._products.codes[first]]
 
         def terms(of: type) -> dict[str, Any]:
-            found = {}
+            found: dict[str, Any] = {}
             for term in (term for term in names_of(of) if term in columns):
                 if term == "dividends":
                     found[term] = DividendsByRow(columns[term].codes[rows, None], columns[term].others)
@@ -154,23 +150,20 @@ class Rows:
         if not (is_open := ~named.is_a(Product) & ~fill.is_stock).any():
             return named
         terms = [term for term in fill.columns if term in CONTRACT_TERMS]
-        says = [
-            self._asks_for(term) if term in DEFAULTS else fill[term].given & (fill[term].numbers != 0) for term in terms
-        ]
-        codes, patterns = pd.factorize(
-            sum((said.astype(np.int64) << bit for bit, said in enumerate(says)), named.codes * 0)
-        )
-        given = [[term for bit, term in enumerate(terms) if pattern >> bit & 1] for pattern in patterns.tolist()]
-        unknown = KindError("contract", "is not named, and the row is neither an option nor a stock that is known here")
-        decided = Column.of_items(
-            codes, [decide_product(each) if set(each) - {"expiry"} else unknown for each in given]
-        )
+        patterns = np.zeros(fill.count, dtype=np.int64)  # a bit for each term that a row has
+        for bit, term in enumerate(terms):
+            has_term = self._asks_for(term) if term in DEFAULTS else fill[term].given & (fill[term].numbers != 0)
+            patterns[has_term] |= 1 << bit
+        codes, found = pd.factorize(patterns)
+        given = [{term for bit, term in enumerate(terms) if pattern >> bit & 1} for pattern in found.tolist()]
+        unknown = KindError("contract", "is not named, and the row is not understood as an option or a stock")
+        decided = Column.of_items(codes, [decide_product(each) if each - {"expiry"} else unknown for each in given])
         self._refuse_unreadable(is_open, decided)
         return named.replaced(is_open, decided)
 
     def _asks_for(self, term: str) -> Mask:
         """Where a row's own cell holds more than a filler, or than a default such as a weight of 1."""
-        own, default = self.fill.own.get(term, self.fill.absent), DEFAULTS.get(term)
+        own, default = self.fill.own[term], DEFAULTS.get(term)
         own = self.fill[term] if term.startswith("exercise") else own
         is_idle = own.equals(default) | (own.numbers == 0) | (type(default) is float and own.numbers == default)
         return own.given & ~is_idle
@@ -178,7 +171,7 @@ class Rows:
     def _check_stocks(self) -> None:
         fill, stocks = self.fill, self.fill.is_stock
         if stocks.any():
-            for term in sorted(CONTRACT_TERMS.intersection(fill.own) - {"expiry", "exercise"}):
+            for term in sorted(CONTRACT_TERMS.intersection(fill.columns) - {"expiry", "exercise"}):
                 self._refuse_foreign(stocks & ~fill[term].is_a(PricerError), term, "stock")
             for term in ("spot", "quantity", "multiplier", "side"):
                 self._refuse_unreadable(stocks & (fill[term].given | (term != "multiplier")), fill[term])
@@ -189,6 +182,8 @@ class Rows:
     def _refuse_foreign(self, rows: Mask, term: str, contract: str) -> None:
         problem = f"is not a term of a {contract} contract; empty the cell or change the contract"
         self.refuse(rows & self._asks_for(term), InputError(term, problem))
+        if ("used", term) in self.fill.tally:  # a term for all rows passes over those that cannot take it
+            self.fill.tally["used", term] -= int((rows & ~self.fill.own[term].given).sum())
 
     def _check_terms(self, rows: Mask, product: Product) -> None:
         fill, name = self.fill, product.kind.__name__.lower()
@@ -202,7 +197,7 @@ class Rows:
         for term in product.required:
             self._refuse_missing(rows & ~to_imply if term == "vol" else rows, term, name)
         for term, word in product.words:
-            own = fill[term] if term == "option_type" else fill.own.get(term, fill.absent)
+            own = fill[term] if term == "option_type" else fill.own[term]
             clash = InputError(term, f"must be {word} or empty, since the contract says {word}")
             self.refuse(rows & own.filled & ~own.equals(word), clash)
 
@@ -224,21 +219,16 @@ class Rows:
     def _multipliers(self) -> Floats:
         """A share counts once unless its own row says otherwise. A listed option counts as its symbol says."""
         fill = self.fill
-        given = np.where(fill.is_stock, fill.own.get("multiplier", fill.absent).numbers, fill["multiplier"].numbers)
+        given = np.where(fill.is_stock, fill.own["multiplier"].numbers, fill["multiplier"].numbers)
         listed = fill.symbol("multiplier").numbers
-        is_foreign = fill.read("currency").holds(
-            lambda name: isinstance(name, str) and name.upper() not in ("USD", "$")
-        )
+        is_foreign = fill.read("currency").holds(lambda it: isinstance(it, str) and it.upper() not in ("USD", "$"))
         is_whole = self._layout.is_classic & fill["contract"].is_a(Product) & fill.read("strike").given
         assumed = np.where(np.isnan(listed) | is_foreign | is_whole, 1.0, listed)
         if "quantity" in fill.columns:
             is_assumed = self.sound & ~fill.is_stock & np.isnan(given)
             is_plain = np.isnan(listed) & (self._layout.is_classic or not self._layout.has_quotes)
             fill.tally["multiplier", None] += int((is_assumed & is_plain).sum())
-            sizes, counts = np.unique(assumed[is_assumed & ~is_plain], return_counts=True)
-            fill.tally.update(
-                {("multiplier", size): count for size, count in zip(sizes.tolist(), counts.tolist(), strict=True)}
-            )
+            fill.tally.update(("multiplier", size) for size in assumed[is_assumed & ~is_plain].tolist())
         return np.where(np.isnan(given), assumed, given)
 
 

@@ -58,8 +58,9 @@ ROWS = ("rows", None)
 DOUBTFUL_COMMA = "1,250"
 
 _ONLY_POINT = r"^[-+]?(0?\.|\d{4,}\.|\d+\.(\d{0,2}|\d{4,})$|.*\..*[eE])"  # 1.250 may be 1250
-_COMMONEST = re.compile(r"(\d{4}-\d\d-\d\d)|0\.\d+|\d+\.(?:\d\d?|\d{4,})")  # an ISO date, or a number with a point
+_PLAIN_DIVIDENDS = re.compile(r"(\d{4}-\d\d-\d\d: ?(0\.\d+|\d+\.(\d\d?|\d{4,}))(; ?|$))+")  # need not be taken apart
 _WORDS = ("word", "text", "flag")
+_NAMES = ("underlying", "currency")  # which any text fits
 _DATED = ("time", "date", "dates", "curve", "table")
 # Words that are not priced, but that show a column to hold this term, so that their rows are refused.
 _UNSUPPORTED = {
@@ -123,9 +124,13 @@ def _facts(term: str, cells: pd.Series) -> Facts:
     codes, found = distinct(cells[~plain])
     sizes = np.full(len(found), np.nan)
     for code, (cell, count) in enumerate(zip(found, np.bincount(codes, minlength=len(found)).tolist(), strict=True)):
-        if not is_blank(cell) and not (isinstance(cell, str) and tidy(cell) in NOTHING + UNKNOWN):
+        text = tidy(cell) if isinstance(cell, str) else ""
+        if is_blank(cell) or text in NOTHING + UNKNOWN:
+            continue
+        facts["filled"] += count
+        if term not in _NAMES and not (term == "spot" and text[:1].isalpha()):
             sizes[code] = np.nan if kind in (*_WORDS, "table") else _size(cell)
-            facts.update(dict.fromkeys(("filled", *_cell_facts(term, cell)), count))
+            facts.update(dict.fromkeys(_cell_facts(term, cell), count))
     if kind not in _WORDS:
         numbers[~plain] = sizes[codes]
         facts.update(_number_facts(term, numbers[np.isfinite(numbers)]))
@@ -176,12 +181,12 @@ def _cell_facts(term: str, cell: Any) -> Iterator[object]:
 
 def _votes(kind: str, cell: str) -> Iterator[str]:
     """For the decimal mark or the order of dates that alone can read a cell."""
+    if _PLAIN_DIVIDENDS.fullmatch(cell):
+        yield from ("dated", ".")
+        return
     is_pairs = kind in ("table", "curve", "rebate") and is_table(cell)
     parts = [part for row in split_pairs(cell) for part in row] if is_pairs else [tidy(cell)]
     for text in items_of(cell) if kind == "dates" else parts:
-        if common := _COMMONEST.fullmatch(text):
-            yield from ["dated"] if common[1] else ["."] * (not is_pairs or not is_bracketed(cell))
-            continue
         numbers = number_readings(text)
         if len(numbers) == 1 and not (is_pairs and is_bracketed(cell)):
             yield from numbers

@@ -88,7 +88,6 @@ def number_readings(text: str) -> dict[str, float]:
     }
 
 
-@lru_cache(maxsize=4096)  # a book has few dates, in many cells
 def date_readings(text: str) -> dict[str, date]:
     """The date that tidy text names under each order of day and month that can read it."""
     text = _BESIDE_DATE.sub("", _TIME_OF_DAY.sub("", text))
@@ -197,6 +196,11 @@ class Notation:
 
     def time(self, argument: str, cell: Any, unit: str = "y") -> float:
         """A time in years, or a date as its serial number. `unit` is that of a bare number."""
+        if isinstance(cell, str):
+            return _time_of_text(self, argument, cell, unit)
+        return self._time(argument, cell, unit)
+
+    def _time(self, argument: str, cell: Any, unit: str) -> float:
         if isinstance(cell, np.datetime64 | np.timedelta64):
             cell = cell.astype(f"{type(cell).__name__}[us]").item()
         if isinstance(cell, timedelta):
@@ -281,6 +285,9 @@ class Notation:
             fix = f"write {readings['dmy']}, or name the date order (--date-order dmy or mdy)"
             raise InputError(argument, f"{cell!r} is ambiguous: {either}; {fix}")
         return days.pop()
+
+
+_time_of_text = lru_cache(maxsize=4096)(Notation._time)  # a book has few dates, in many cells
 
 
 def _with_clock(argument: str, day: date, text: str) -> date:

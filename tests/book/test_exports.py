@@ -18,6 +18,7 @@ from xlwings_addin.functions import FUNCTIONS
 
 FILES = Path(__file__).with_name("files")
 EXPECTED = pd.concat(pd.read_csv(FILES / name) for name in ("expected.csv", "expected_more.csv"))
+MANUAL = (FILES.parents[2] / "docs" / "books.md").read_text(encoding="utf-8")
 NAMES = list(EXPECTED.file.unique())
 TOLERANCE = 1e-6  # of the strike, or else the last digit of a quote from which the vol is implied
 QUOTE_DIGIT = 1e-4
@@ -234,3 +235,10 @@ def test_a_stock_with_fillers_and_a_total_of_prices(total, price_text):
     book = f"Symbol,C/P,Strike,Last,Qty\nBRK.B US Equity,Stock,0,100,30\nBRKB270219C00100000,C,100,4.5,2\n{total}\n"
     priced = price_text(book, *FLAGS[:2], *FLAGS[4:])
     assert list(zip(priced.underlying, priced.position_value.round(4), strict=True)) == [("BRKB", 3000), ("BRKB", 900)]
+
+
+def test_the_manuals_hedged_position():
+    *lines, last = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1].splitlines()
+    exec("\n".join(lines), names := {})
+    sums = eval(last, names)
+    assert (list(sums.priced), list(sums.pnl > 0)) == ([2, 2, 2], [True, False, True])

@@ -238,3 +238,8 @@ def test_bad_terms_are_refused(options, message):
 def test_the_failure_summary_groups_by_cause(command, tmp_path):
     pd.DataFrame([CLASSIC | {"spot": -spot} for spot in range(1, 9)]).to_csv(book := tmp_path / "book.csv")
     assert "8  spot must be 0 or more, got -1" in command(book).err
+
+
+def test_a_term_for_all_rows_that_none_takes_is_pointed_out():
+    with pytest.warns(UserWarning, match="the watch that is given for all rows is not used"):
+        assert_prices(price(CHAIN | {"IV": 0.3}, TERMS | {"watch": "daily"}), chain_prices())
