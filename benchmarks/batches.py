@@ -152,7 +152,8 @@ def _error(draw: Draw, count: int) -> float:
     errors = np.abs(prices - pr.price(*case, accuracy="high"))
     for row in np.argsort(errors)[-_JUDGED:] if count else ():
         contract, market = (_row_of(terms, row, count) for terms in case)
-        errors[row] = max(errors[row], abs(prices[row] - reference_price(contract, market)[0]))
+        nodes = 1_000 if getattr(contract, "watch", "continuous") == "continuous" else 4_000
+        errors[row] = max(errors[row], abs(prices[row] - reference_price(contract, market, nodes=nodes)[0]))
     return float(errors.max())
 
 

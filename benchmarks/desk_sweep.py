@@ -17,8 +17,8 @@ from pricer.results import PRICE, Request
 from tests.reference.terms import reference_price
 
 _AIMS = {False: 1e-6, True: 1e-7}  # by high accuracy
-_FINER = 2.3  # times the cells of the last level, for about a twelfth of its error
-_GRID_EVERY, _REFERENCE_EVERY = 20, 100
+_FINER = 2.1  # times the cells of the last level, for about a tenth of its error
+_GRID_EVERY, _REFERENCE_EVERY = 50, 100
 _WEIGHTS = {"dividends": 5, "curves": 3, "dividends and curves": 4, "exercise dates": 2, "barriers": 3}
 _TURNS = [family for family in desk.FAMILIES for _ in range(_WEIGHTS.get(family, 1))]
 

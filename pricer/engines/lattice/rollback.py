@@ -39,6 +39,7 @@ _LEAST_ESCROW = 1e-12  # of the strike; a smaller change is rounding, and no div
 _HIGHEST_LOG_SPOT = 300.0  # clear of overflow
 _MOST_WORK = 1e9  # nodes times steps in a solve, which take about a quarter of a second
 _STEP_OVERHEAD = 100  # nodes
+_JUMP_COST = 4.0  # of a step with jumps, against one without
 
 
 @bare_kernel
@@ -83,7 +84,7 @@ def roll_back(work: np.record, stages: np.ndarray, terms: np.record, reaches: np
         quiet, years = quiet_years(layer, stage, terms, cash * gains_cash), stage.end - stage.start
         steps = math.ceil(3 * stage.variance * (years - quiet) / spacing**2)
         taps = taps_of(0.0, math.sqrt(stage.variance * quiet), spacing)[1]
-        effort += (steps + taps) * float(layers[now].size + _STEP_OVERHEAD)
+        effort += (steps + taps) * (layers[now].size + _STEP_OVERHEAD) * (_JUMP_COST if terms.jump_rate else 1.0)
         if effort > _MOST_WORK:
             return -1
         if quiet:
