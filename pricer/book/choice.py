@@ -70,6 +70,8 @@ class Choice:
 
     def _is_borne_out(self, term: str, source: Source) -> bool:
         facts = self.facts(term, source)
+        if term == "side" and source.rank == Rank.VENDOR:  # a type of account may be Short too
+            return 0 < facts["filled"] == facts["fitting"]
         if term in _BY_MOST_CELLS:
             return 2 * facts["fitting"] > facts["filled"]
         return facts["fitting"] > 0 if term in _BY_ANY_CELL else facts["filled"] > 0 or term not in DESCRIPTIVE
@@ -112,6 +114,8 @@ class Choice:
                 return self._has_header(_OPEN_INTEREST)
             case ("quantity" | "multiplier" | "side" | "market_value", _) | ("last", "price"):
                 return self._is_classic and source.rank == Rank.VENDOR
+            case "spot" | "last", "shareprice":  # among symbols, that of each row's own security
+                return ("strike" in self.sources) != (term == "spot")
             case "contract", _:
                 return self.facts("symbol", source)["option"] > 0
             case "underlying", _:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 from pricer.book.fill import Fill
 from pricer.book.guard import tally_quotes
 from pricer.book.layout import Layout, settle
-from pricer.book.names import Rank, listed, near_misses
+from pricer.book.names import listed, near_misses
 from pricer.book.request import IMPLIED_VOL, PNL, SHIFTS, BookRequest
 from pricer.book.rows import Rows, flag_for
 from pricer.book.survey import add_surveys, survey
@@ -65,8 +66,7 @@ class Plan:
         if plan.has_underlyings and layout.may_lack("spot") and (layout.may_lack("strike") or has_one_spot):
             plan = plan._with_stocks(set().union(*scan(plan._stocks)))
         plan._refuse_missing(table.headers)
-        firm = [source for sources in table.candidates.values() for source in sources if source.rank == Rank.FIRM]
-        judged = {source.column for source in (*layout.sources.values(), *firm)}
+        judged = {source.column for source in chain(layout.sources.values(), *table.candidates.values())}
         layout.warnings += near_misses(table.headers, judged, plan._terms | request.columns.keys())
         layout.warnings += request.markets.layout.warnings if request.markets else []
         return plan

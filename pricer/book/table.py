@@ -14,6 +14,7 @@ from pricer.book.names import find_candidates, is_classic, match_headers
 from pricer.book.sides import find_sides
 from pricer.errors import InputError, PricerError
 from pricer.intake.notation import Notation, is_number, number_readings, tidy
+from pricer.intake.terms import letters
 from pricer.numerics.types import Mask
 
 SEARCHED_ROWS = 100
@@ -27,6 +28,7 @@ _MEANING = re.compile(r"[^\W_]|[%$€£¥]")
 _TOTAL_OR_CASH = re.compile(r"^cash\b|\b(grand |sub-? ?)?(totals?|totale|totaal|sum|summe|gesamt)\b")
 _ONLY_TOTAL = re.compile(r"(?i:(grand |sub-? ?)?(totals?|totale|totaal|summe|gesamt)):?|Sum:?")  # SUM is a ticker
 _UNIT = re.compile(r"[%$€£¥]|\b(usd|eur|gbp|chf|jpy|years?|yrs?|months|weeks|days|decimal|percent|p\.?a|units?)\b")
+_LEVELS_OF_DETAIL = ("levelofdetail", "datadiscriminator")  # a position may be followed by the lots that make it up
 # A row with a number under the first of these that the book has is a position, and needs no closer look.
 _TELLING_TERMS = ("rate", "strike", "quote", "last", "bid", "spot", "quantity")
 
@@ -107,7 +109,8 @@ class Table:
         telling = [terms[term][0].column for term in _TELLING_TERMS if term in terms]
         self._telling = next((typed for column in telling for typed in self._typed_columns(column)), None)
         self._section: dict[str, str] = {}
-        self._opens_section = False
+        self._opens_section = self._has_summaries = False
+        self._levels = [column for column, name in enumerate(header) if letters(str(name)) in _LEVELS_OF_DETAIL]
         for title, *others in ([cell for cell in row if not is_blank(cell)] for row in self.titles):
             if not others and (section := read_section(str(title), is_above_header=True)):
                 self._enter(str(title), section)
@@ -143,6 +146,10 @@ class Table:
                 self._opens_section = False
                 # Under a ticker, some brokers list the stock itself first, by the name of its company.
                 sections[place] += " stock" * (not any(map(read_option, row)))
+        for column in self._levels:
+            levels = cells[column].astype(str).str.lower().to_numpy(dtype=object, na_value="")
+            self._has_summaries |= bool((levels == "summary").any())
+            remarks[(levels == "lot") & self._has_summaries] = NO_POSITION
         if self.sides:
             cells, remarks, sections = self.sides.unfold(cells), remarks.repeat(2), sections.repeat(2)
         texts = {REMARK: remarks, SECTION: sections}

@@ -181,9 +181,11 @@ _TERMS = (
     Term("quantity", "amount", "the number of contracts, negative if short", spellings="qty",
          loose="position contracts lots units", vendors="shares pos netqty netquantity netposition positionqty"),
     Term("multiplier", "amount", "the number of shares in one contract",
-         spellings="contractsize contractmultiplier lotsize", vendors="mult sharespercontract"),
+         spellings="contractsize contractmultiplier lotsize",
+         vendors="mult sharespercontract pricemultiplier tradevaluemultiplier pointvalue"),
     Term("side", "word", "buy or sell", words={"long": "buy bought b l", "short": "sell sold s written"},
-         loose="buysell longshort bs side direction position", vendors="quantitydirection"),
+         loose="buysell longshort bs side direction position",
+         vendors="quantitydirection action type positiontype"),
     Term("underlying", "text", "the name of the asset, by which markets are looked up and totals grouped",
          loose="underlying", vendors="underlyingsymbol underlyingticker underlier undsymbol basesymbol stocksymbol "
          "actsymbol ticker tckrsymb symbol stock instrument root rootsymbol"),
@@ -197,11 +199,11 @@ _TERMS = (
          vendors="offer bestoffer bestask askprice offerprice askpx ask1545 askeod"),
     Term("last", "amount", "the last price, which is the quote where there is no better", AMOUNT,
          vendors="lastprice lastsale lasttrade latest ltp currentprice price settle settlement settleprice "
-         "settlementprice settlepr sttlmpric close closeprice closingprice clspric"),
+         "settlementprice settlepr sttlmpric close closeprice closingprice clspric shareprice"),
     Term("underlying_bid", "amount", "the asset's bid", AMOUNT, vendors="underlyingbid1545 underlyingbideod"),
     Term("underlying_ask", "amount", "the asset's ask", AMOUNT, vendors="underlyingask1545 underlyingaskeod"),
     Term("market_value", "amount", "the broker's value of the position, against which ours is checked",
-         vendors="mktval mktvalue currentvalue positionvalue markvalue netliq value"),
+         vendors="mktval mktvalue currentvalue positionvalue markvalue totalvalue netliq value"),
     Term("currency", "text", "the currency of the position", vendors="currencyprimary ccy"),
 )
 # fmt: on

@@ -242,3 +242,16 @@ def test_the_manuals_hedged_position():
     exec("\n".join(lines), names := {})
     sums = eval(last, names)
     assert (list(sums.priced), list(sums.pnl > 0)) == ([2, 2, 2], [True, False, True])
+
+
+@pytest.mark.parametrize(
+    "book",
+    [
+        "Symbol,Shares,Share Price\nAB,100,66\nAB 270219 C 65.00,-2,3.2",
+        "Symbol,Qty,Mark,Type\nAB,100,66,long\nAB 19FEB27 65 C,2,3.2,short",
+        "Symbol,Qty,Mark,Type\nAB,100,66,Cash\nAB 19FEB27 65 C,-2,3.2,Short",
+        "Symbol,Qty,Mark,LevelOfDetail\nAB,100,66,SUMMARY\nAB,60,66,LOT\nAB,40,66,LOT\nAB 19FEB27 65 C,-2,3.2,SUMMARY",
+    ],
+)
+def test_a_covered_call_as_brokers_list_it(book, price_text):
+    np.testing.assert_allclose(price_text(book, *FLAGS[:2], *FLAGS[4:]).position_value, [6600, -640])

@@ -80,8 +80,9 @@ class Book:
             block = block.reindex(columns=range(max(block.shape[1], self._width)))
             cells = self.table.arrange(block)
             self._note_overlong(block, cells)
-            for row in rows_of(cells[cells[REMARK] == NO_POSITION].iloc[: 2 * _SHOWN_LABELS + 2]):
-                label = next((repr(str(cell).strip()[:_LONGEST_LABEL]) for cell in row[:-2] if not is_blank(cell)), "")
+            is_left_out = (cells[REMARK] == NO_POSITION).to_numpy(dtype=bool)[:: 2 if self.table.sides else 1]
+            for row in rows_of(block[is_left_out].iloc[: _SHOWN_LABELS + 1]):
+                label = next((repr(str(cell).strip()[:_LONGEST_LABEL]) for cell in row if not is_blank(cell)), "")
                 self._left_out += [label] * (
                     label not in ("", *self._left_out) and len(self._left_out) <= _SHOWN_LABELS
                 )
