@@ -33,7 +33,7 @@ def cross_date(
     spare: Floats,
 ) -> None:
     """Fill `layer` from `later`, which is the same claim after the date, and `plain`, which a knock-in turns into."""
-    size, held, gain = layer.size, spare, spare[layer.size + 2 * WIDTH :]
+    size, held, gain = layer.nodes, spare, spare[layer.nodes + 2 * WIDTH :]
     fill(layer.values, int64(0), size + 2 * WIDTH, 0.0)
     low_edge, high_edge = position_of(layer, layer.lower), position_of(layer, layer.upper)
     _add_constant(layer, held, event.at_lower, -math.inf, low_edge)
@@ -82,7 +82,7 @@ def _chances(stage: np.record, event: np.record, hit: bool) -> tuple[bool, bool]
 @bare_kernel
 def _add_constant(layer: np.record, spare: Floats, amount: float, low: float, high: float) -> None:
     if low < high:
-        fill(spare, int(max(low - WIDTH, 0)), int(min(high + WIDTH, layer.size)), amount)
+        fill(spare, int(max(low - WIDTH, 0)), int(min(high + WIDTH, layer.nodes)), amount)
         _add_piece(layer, spare, low, high)
 
 
@@ -90,10 +90,10 @@ def _add_constant(layer: np.record, spare: Floats, amount: float, low: float, hi
 def _add_piece(layer: np.record, smooth: Floats, low: float, high: float) -> None:
     """Add a smooth function between two positions, and nothing outside them."""
     values = layer.values
-    for node in range(int(max(np.floor(low), -1)) + 1, int(min(np.floor(high), layer.size - 1)) + 1):
+    for node in range(int(max(np.floor(low), -1)) + 1, int(min(np.floor(high), layer.nodes - 1)) + 1):
         values[node] += smooth[node]
     for end, sign in ((low, 1.0), (high, -1.0)):
-        if BEHIND <= end < layer.size - BEHIND - 1:
+        if BEHIND <= end < layer.nodes - BEHIND - 1:
             start = int(end) - BEHIND
             store(values, start, load(values, start) + sign * weights(TAIL, end - int(end)) * load(smooth, start))
 
@@ -101,7 +101,7 @@ def _add_piece(layer: np.record, smooth: Floats, low: float, high: float) -> Non
 @bare_kernel
 def _add_where_positive(layer: np.record, gain: Floats, low: float, high: float) -> None:
     begin = low
-    start, stop = int(max(low, BEHIND)), int(min(high + 1, layer.size - BEHIND - 1))
+    start, stop = int(max(low, BEHIND)), int(min(high + 1, layer.nodes - BEHIND - 1))
     for node in range(start, stop):
         if (gain[node] > 0) != (gain[node + 1] > 0):
             root = min(max(node + _root(gain, node), low), high)

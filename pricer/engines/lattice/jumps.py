@@ -34,7 +34,7 @@ def forecast(
     mean, deviation = terms.jump_mean + drift / 2, math.sqrt(terms.jump_vol**2 + variance / 2)
     halvings = max(int(math.log2(deviation / (_CELLS_IN_A_JUMP * layer.spacing))), 0)
     spacing, stride = layer.spacing * 2**halvings, 2**halvings
-    size = stride * math.ceil((layer.size + WIDTH) / stride) + 1
+    size = stride * math.ceil((layer.nodes + WIDTH) / stride) + 1
     integral = work.inflow
     copy_flat(layer.values, layer.first, layer.last, int64(0), integral, size)
     for _ in range(halvings):
@@ -47,7 +47,7 @@ def forecast(
     # Newton's divided differences, by steps.
     last, before = step - work.integral_steps[0], step - work.integral_steps[1]
     work.integral_steps[0], work.integral_steps[1] = step, work.integral_steps[0]
-    for node in range(0, layer.size + WIDTH, WIDTH):
+    for node in range(0, layer.nodes + WIDTH, WIDTH):
         latest = load(integral, node)
         first = (latest - load(work.integral, node)) * (1 / last) if step > 0 else 0.0 * latest
         second = (first - load(work.integral_slope, node)) * (1 / before) if step > 1 else 0.0 * latest

@@ -36,7 +36,7 @@ LAYER = np.dtype(
         ("spots", "f8", ROOM),
         ("origin", "f8"),  # ln S at node 0
         ("spacing", "f8"),
-        ("size", "i8"),  # with both margins
+        ("nodes", "i8"),  # with both margins
         ("first", "i8"),  # the edges: a barrier, or as far as the spot can get
         ("last", "i8"),
         ("lower", "f8"),  # the barriers that are edges, or else 0 and infinity
@@ -65,7 +65,7 @@ def _rules() -> tuple[Floats, ...]:
 
 # The interpolant, its two derivatives, and its integral from θ upwards less the sum over the nodes above θ.
 VALUE, SLOPE, CURVATURE, TAIL = _rules()
-_HALFWAY = polynomial.polyval(0.5, VALUE)
+_HALFWAY = 0.5 ** np.arange(len(VALUE)) @ VALUE
 
 
 @inline
@@ -78,7 +78,7 @@ def weights(rule: Floats, theta: float) -> Lanes:
 
 @bare_kernel
 def lay_nodes(layer: np.record, origin: float, spacing: float, size: int) -> None:
-    layer.origin, layer.spacing, layer.size = origin, spacing, size
+    layer.origin, layer.spacing, layer.nodes = origin, spacing, size
     for node in range(0, size + WIDTH, WIDTH):
         store(layer.spots, node, exp(origin + (count() + node) * spacing))
 

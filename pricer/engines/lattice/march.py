@@ -63,7 +63,7 @@ def leap(layer: np.record, stage: np.record, terms: np.record, years: float, spa
     """Back over the last `years` of a stage, in one convolution."""
     mean, deviation = drift_of(stage, terms) * years, math.sqrt(stage.variance * years)
     discount = math.exp(-stage.rate * years)
-    convolve(layer.values, layer.size, layer.spacing, mean, deviation, discount, spare)
+    convolve(layer.values, layer.nodes, layer.spacing, mean, deviation, discount, spare)
     layer.strike = terms.strike - stage.escrow * discount
 
 

@@ -84,7 +84,7 @@ def roll_back(work: np.record, stages: np.ndarray, terms: np.record, reaches: np
         quiet, years = quiet_years(layer, stage, terms, cash * gains_cash), stage.end - stage.start
         steps = math.ceil(3 * stage.variance * (years - quiet) / spacing**2)
         taps = taps_of(0.0, math.sqrt(stage.variance * quiet), spacing)[1]
-        effort += (steps + taps) * (layers[now].size + _STEP_OVERHEAD) * (_JUMP_COST if terms.jump_rate else 1.0)
+        effort += (steps + taps) * (layers[now].nodes + _STEP_OVERHEAD) * (_JUMP_COST if terms.jump_rate else 1.0)
         if effort > _MOST_WORK:
             return -1
         if quiet:
@@ -121,7 +121,7 @@ def _cross(
     event.at_lower = _on_barrier(layers[now + HELD], layer.lower, stage, event)
     event.at_upper = _on_barrier(layers[now + HELD], layer.upper, stage, event)
     cross_date(layer, layers[later + claim], layers[later + HELD], stage, terms, event, work.spare)
-    size = layer.size
+    size = layer.nodes
     for _ in range(halvings):
         size = coarsen(layer.values, size, work.spare)
     if halvings:
