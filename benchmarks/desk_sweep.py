@@ -1,4 +1,4 @@
-"""Is the lattice as exact as it says? python -m benchmarks.desk_sweep FIRST_SEED COUNT [high]
+"""Is the lattice as exact as it says? python -m benchmarks.desk_sweep FIRST_SEED COUNT [high] [FAMILY ...]
 
 Every contract is compared with one solve on a much finer mesh. Some are also compared with the grid at high accuracy
 and with the solver of `tests/reference`, neither of which shares code with the lattice. Exits with 1 on a miss.
@@ -43,15 +43,16 @@ def errors_of(seed: int, family: str, request: Request) -> list[float] | None:
     return [abs(price - other) / max(desk.STRIKE, price) for other in others]
 
 
-def main(first: int, count: int, request: Request) -> int:
+def main(first: int, count: int, request: Request, families: list[str]) -> int:
     aim = _AIMS[request.high_accuracy]
-    found: dict[str, list[list[float] | None]] = {family: [] for family in desk.FAMILIES}
+    found: dict[str, list[list[float] | None]] = {family: [] for family in families}
+    turns = [family for family in _TURNS if family in families]
     missed = False
     for seed in range(first, first + count):
-        family = _TURNS[seed % len(_TURNS)]
+        family = turns[seed % len(turns)]
         found[family].append(errors := errors_of(seed, family, request))
         if errors is None or any(error > aim for error in errors):
-            print(family, seed, errors or "declined", flush=True)
+            print(family, seed, "declined" if errors is None else np.array(errors), flush=True)
             missed |= errors is not None
     print("| family | cases | declined | finer mesh | grid | reference |\n" + "| --- " * 6 + "|")
     for family, results in found.items():
@@ -62,4 +63,5 @@ def main(first: int, count: int, request: Request) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]), int(sys.argv[2]), Request(high_accuracy="high" in sys.argv)))
+    named = [family for family in desk.FAMILIES if family in sys.argv] or list(desk.FAMILIES)
+    sys.exit(main(int(sys.argv[1]), int(sys.argv[2]), Request(high_accuracy="high" in sys.argv), named))

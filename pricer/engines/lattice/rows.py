@@ -30,6 +30,9 @@ _EXTRAPOLATION = 0.45
 # The estimate is the larger of these multiples of the last change, and of the change in the extrapolated price. The
 # first covers an order as low as two; the second, levels that agree by chance.
 _MARGINS = 0.65, 1.3
+# A kink or a step beside a continuous barrier leaves an error that changes erratically with the mesh. So such a row
+# starts finer, and its estimate is raised.
+_BARRIER_CELLS, _BARRIER_MARGIN = 9.0, 2.0
 
 _LEAST_DEVIATION = 1e-6  # of ln S over a stage; less is no diffusion that nodes could follow
 _EXERCISED = 1e-10  # of the strike; a value this near the payoff is the payoff, interpolated
@@ -85,7 +88,7 @@ def solve_rows(
                 may_exercise = not terms.knocks_in and (stage.american or (today.end == 0 and today.exercise))
                 _read(work.layers[found], stage, terms, spot, escrow, may_exercise, solution)
                 if refine:
-                    _judge(solution, terms, level)
+                    _judge(solution, terms, level, _BARRIER_MARGIN if _is_watched(stages) else 1.0)
 
 
 @bare_kernel
@@ -96,15 +99,24 @@ def _first_cells(stages: np.ndarray, terms: np.record) -> float:
         gain += stage.american * max(earned, -forgone, 0.0) * (stage.end - stage.start)
         watch_dates += stage.watch and not stage.watched
     gain /= max(watch_dates / _FEW_WATCH_DATES, 1.0)
-    return min(max(_CELLS_FOR_UNIT_GAIN * gain ** (1 / 3), _LEAST_CELLS), _MOST_CELLS)
+    least = _BARRIER_CELLS if _is_watched(stages) else _LEAST_CELLS
+    return min(max(_CELLS_FOR_UNIT_GAIN * gain ** (1 / 3), least), _MOST_CELLS)
 
 
 @bare_kernel
-def _judge(solution: np.record, terms: np.record, level: int) -> None:
+def _is_watched(stages: np.ndarray) -> bool:
+    watched = False
+    for stage in stages:
+        watched |= stage.watched
+    return watched
+
+
+@bare_kernel
+def _judge(solution: np.record, terms: np.record, level: int, margin: float) -> None:
     """Extrapolate a price once three levels agree. Until then it is NaN, and its error infinite."""
     price, change = solution.price, solution.price - solution.last_price
     wobble = change + _EXTRAPOLATION * (change - solution.last_change)
-    error = max(_MARGINS[0] * abs(change), _MARGINS[1] * abs(wobble))
+    error = margin * max(_MARGINS[0] * abs(change), _MARGINS[1] * abs(wobble))
     if level >= 2 and error <= terms.tolerance * max(terms.strike, price) and abs(wobble) < math.inf:
         # The price stays on its side of the payoff and of zero, and on them if it is there.
         room = min(abs(price - terms.sign * (terms.spot - terms.strike)), price)

@@ -54,6 +54,7 @@ def test_random_desk_contracts_against_the_reference(family, seed):
 
 
 HARD = {
+    "three coarse levels that agree by chance": desk.draw(1008256, "barriers"),
     "a dividend tomorrow": (PUT, replace(MARKET, dividends=[(1 / 365, 2), (0.5, 2)])),
     "a dividend on expiry": (CALL, replace(MARKET, dividends=[(0.5, 2), (1, 2)])),
     "a dividend an hour before expiry": (CALL, replace(MARKET, dividends=[(1 - 1 / 8760, 2)], div_yield=0.03)),
