@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pricer.contracts import BarrierOption, Cancellable, Contract, Power
-from pricer.engines.grid.search import EXACT_PASSES, find_corners, sign_changes
+from pricer.engines.grid.search import EXACT_PASSES, Function, find_corners, sign_changes
 from pricer.engines.powers import total
 from pricer.errors import InputError
 from pricer.intake.terms import MAX_AMOUNT
@@ -141,6 +141,10 @@ class Claim:
         """What the writer can pay to end the contract now."""
         contract = self.contract
         return contract.cancellation(spots) if isinstance(contract, Cancellable) else np.full(spots.shape, np.inf)
+
+    @property
+    def obstacles(self) -> list[Function]:
+        return [self.payoff, self.ceiling] if self.has_ceiling else [self.payoff]
 
     def clip(self, values: Floats, spots: Floats) -> Floats:
         """The value to those who may stop now, given the value of going on."""

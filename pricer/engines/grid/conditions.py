@@ -73,17 +73,8 @@ class Leg(NamedTuple):
             for p in stage.periods[::-1]
         ]
         diffusion, drifts, rates = np.array(rows).T.copy()
-        return Equation(
-            layout.times,
-            layout.starts,
-            diffusion,
-            drifts,
-            rates,
-            market.jump_rate,
-            self.claim.power,
-            self.scale,
-            layout.order,
-        )
+        terms = (market.jump_rate, self.claim.power, self.scale, layout.order)
+        return Equation(layout.times, layout.starts, diffusion, drifts, rates, *terms)
 
     def _events(self, probes: Floats, sides: Ints, plain: Result | None) -> Events:
         """Those within the stage. The ones at its end are part of the starting values."""

@@ -41,8 +41,7 @@ def waiting_gain(amount: Function, claim: Claim, market: Market, spots: Floats, 
 def turning_points(claim: Claim, market: Market, low: float, high: float) -> tuple[float, ...]:
     """The spots between two log-spots at which the holder's or the writer's gain changes sign."""
     spots = np.exp(np.linspace(low, high, _PROBES))
-    amounts = [claim.payoff, claim.ceiling] if claim.has_ceiling else [claim.payoff]
-    gains = (partial(waiting_gain, amount, claim, market) for amount in amounts)
+    gains = (partial(waiting_gain, amount, claim, market) for amount in claim.obstacles)
     return tuple(turn for gain in gains for turn in sign_changes(gain, spots, 0.0).tolist())
 
 

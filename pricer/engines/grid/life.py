@@ -18,7 +18,7 @@ _SAME_ESCROW = 1e-13  # relative: a larger fall on a date is a dividend, not rou
 
 
 class Period(NamedTuple):
-    """A record of `pricer.engines.timeline`, which says what the fields mean and in what order events happen.
+    """A `STAGE` of `pricer.engines.timeline`, which says what the fields mean and in what order events happen.
 
     `escrow_left` is what remains of `escrow` after the dividend at the period's end.
     """

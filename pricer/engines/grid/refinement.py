@@ -61,12 +61,12 @@ class Solution:
         profile, plans, work = problem.solve(resolution)
         if any(plan.is_redrawn for plan in plans):
             profile, _, work = problem.solve(resolution, plans)
-        return cls(problem, spots, tolerance, plans, resolution, work, profile)._refined()
+        return cls(problem, spots, tolerance, plans, resolution, work, profile)
 
     def finer(self) -> "Solution | None":
         """Solved once, and kept for the other spots of the range."""
         most = MAX_WORK if in_desk_range(self.problem.life) else _MAX_UNUSUAL_WORK
-        if self._finer is None and self.work * RATIO**2 <= most:
+        if self._finer is None and (self.coarser is None or self.work * RATIO**2 <= most):
             self._finer = self._refined()
         return self._finer
 
@@ -92,6 +92,8 @@ class Solution:
 
     def settles(self, spots: Floats) -> Mask:
         """Which spots need no finer grid. As a rule it is all or none, so that prices are smooth in the spot."""
+        if self.coarser is None:
+            return np.zeros(len(spots), bool)
         if self.work < _SLIGHT_WORK[self.tolerance]:
             return np.full(len(spots), _SLIGHT_WORK_MARGIN * self.worst <= self.tolerance)
         if self.worst <= self.tolerance or self.work < _AMPLE_WORK[self.tolerance]:

@@ -55,7 +55,11 @@ CASES = {
     "window's end": (pr.Barrier("put", "up-in", 100, 110, 1, 2, window_start=0.2, window_end=0.6), CURVES),
     "double knock-out": (pr.DoubleBarrier("put", "double-out", 100, 80, 120, 1, 3), MIXED),
     "double knock-in": (pr.DoubleBarrier("put", "double-in", 100, 80, 120, 1, 3), JUMPS),
-    "step": (DIGITAL, CURVES),
+    "step": (DIGITAL, GENTLE),
+    "a rebate above the payoff": (
+        pr.Barrier("call", "up-out", 100, 112, 1, 25, watch="monthly"),
+        replace(MARKET, div_yield=0.1),
+    ),
     "Bermudan step": (replace(DIGITAL, exercise="monthly"), MARKET),
 }
 
