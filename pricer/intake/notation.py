@@ -58,6 +58,10 @@ class Percent(float):
     """A number that its cell shows in percent: 0.2 for 20%."""
 
 
+class _Pairs(tuple[tuple[float, ...], ...]):
+    """A table that has been read, and need not be again when a book hands it to the library."""
+
+
 def tidy(text: str) -> str:
     """Text in lower case, without padding, and with typographic forms replaced by plain ones."""
     return (text if text.isascii() else text.translate(_TO_ASCII)).strip(" \t\r\n\0").lower()
@@ -244,6 +248,8 @@ class Notation:
 
         Dividends may have a third column, the share of the spot, and an amount with a percent sign is such a share.
         """
+        if type(cell) is _Pairs:
+            return cell
         rows = split_pairs(cell) if isinstance(cell, str) else _rows_of(cell)
         is_dividends = argument == "dividends"
         if not rows or any(not 2 <= len(row) <= 2 + is_dividends for row in rows):
@@ -255,7 +261,7 @@ class Notation:
             rows = [[row[0], 0.0, *row[1:]] if shows_percent(row[1]) else row for row in rows]
             if any(len(row) > 3 for row in rows):
                 raise KindError(argument, "must give the cash before the share, and no cash in percent")
-        return tuple(
+        return _Pairs(
             (first(argument, point), *[notation.number(argument, each) for each in rest]) for point, *rest in rows
         )
 
