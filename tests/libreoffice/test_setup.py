@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from tests.libreoffice.libreoffice import PUT, PUT_PRICE, SHEET, Calc, Error, require_libreoffice
+from tests.processes import ends, running
 from xlwings_addin.libreoffice import office
 from xlwings_addin.libreoffice.relay.link import Link
 from xlwings_addin.setup import config, kernels
@@ -31,8 +32,7 @@ def command(pricer, tmp_path, monkeypatch):
 
 
 def workers(calc):
-    running = psutil.Process(calc.driver.pid).children(recursive=True)
-    return [each for each in running if each.is_running() and "xlwings_addin.libreoffice.worker" in each.cmdline()]
+    return running("xlwings_addin.libreoffice.worker", psutil.Process(calc.driver.pid).children(recursive=True))
 
 
 def test_from_a_new_profile_to_its_removal(command, tmp_path, monkeypatch):
@@ -62,7 +62,7 @@ def test_from_a_new_profile_to_its_removal(command, tmp_path, monkeypatch):
             code, printed = command(refused)
             assert (code, "LibreOffice is running" in printed) == (1, True)
         assert book.enter("A3", PUT) == PUT_PRICE
-    second.wait(60)
+    assert ends(second)
 
     with closing(Calc(tmp_path)) as calc, calc.open(tmp_path / "saved/error.ods", automatic=True) as book:
         assert book.get(SHEET, "A1") == Error("#NUM!")

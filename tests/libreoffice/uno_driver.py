@@ -8,10 +8,12 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import uno
 from com.sun.star.beans import PropertyValue
 from com.sun.star.connection import NoConnectException
+from com.sun.star.lang import DisposedException
 from com.sun.star.sheet.FillDirection import TO_BOTTOM
 
 ALWAYS_RUN_MACROS = 4
@@ -129,7 +131,8 @@ class Calc:
         try:
             for name in list(self.books):
                 self.close(name)
-            self.desktop.terminate()
+            with suppress(DisposedException):  # it may be gone before it answers
+                self.desktop.terminate()
             self.office.wait(30)
         finally:
             self.office.terminate()

@@ -11,6 +11,7 @@ import pytest
 from pyopenvba.interpreter._values import VBAErrorValue
 
 from tests.examples import EXAMPLES, assert_as_in_python
+from tests.processes import ends
 from tests.vba.interpreter import Excel, read_modules
 from tests.windows.wine import DRIVE, PRICER, PYTHON, Client, WineMachine, here, run, servers
 
@@ -80,7 +81,7 @@ class TestCalls:
     def test_a_python_that_was_killed_is_started_again(self, excel):
         [server] = servers()
         server.kill()
-        server.wait(60)
+        assert ends(server)
         assert excel.call(PUT) == PUT_PRICE
 
     def test_restart_python(self, excel):

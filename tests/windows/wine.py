@@ -7,12 +7,14 @@ from pathlib import Path, PureWindowsPath
 import psutil
 from pyopenvba.interpreter._values import error
 
+from tests.processes import running
 from tests.vba.interpreter import Machine
 from tests.worksheet.xlwings_server import COM_ERROR
 
 DRIVE = Path(os.environ["WINEPREFIX"], "drive_c")
 SCRIPTS = PureWindowsPath(os.environ["PRICER_WINDOWS_VENV"], "Scripts")
 PYTHON, PRICER = SCRIPTS / "python.exe", SCRIPTS / "pricer.exe"
+BASE_PYTHON = r"C:\python\python.exe"
 PATIENCE = 1200  # seconds, for any one program
 
 
@@ -37,11 +39,8 @@ def servers():
     """The Pythons of this prefix that serve COM. A virtual environment's own python.exe only starts one."""
     return [
         process
-        for process in psutil.process_iter(["cmdline", "environ"])
-        if "xlwings_addin.windows" in (words := process.info["cmdline"] or [])
-        and words[0].endswith("python.exe")
-        and SCRIPTS.name not in words[0]
-        and process.info["environ"].get("WINEPREFIX") == os.environ["WINEPREFIX"]
+        for process in running("xlwings_addin.windows", psutil.process_iter())
+        if process.environ().get("WINEPREFIX") == os.environ["WINEPREFIX"] and process.cmdline()[0] == BASE_PYTHON
     ]
 
 
