@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import uuid
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -72,11 +73,12 @@ class Calc:
     def open(self, path=None, *, automatic=False):
         """A new workbook, or a copy of a file, so that no lock is left beside it. A file waits to be recalculated."""
         url = Path(shutil.copy(path, tempfile.mkdtemp(dir=self.home))).as_uri() if path else "private:factory/scalc"
-        self.ask("open", url, url, automatic or not path)
+        name = uuid.uuid4().hex
+        self.ask("open", name, url, automatic or not path)
         try:
-            yield Book(self, url)
+            yield Book(self, name)
         finally:
-            self.ask("close", url)
+            self.ask("close", name)
 
 
 class Book:
