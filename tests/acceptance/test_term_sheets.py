@@ -85,11 +85,11 @@ def test_the_boundary_separates_exercise_from_waiting(contract, market):
         assert levels.tolist() == [0.0]
         return
     level = levels["to_1" if isinstance(contract, pr.Payoff) else "boundary"]
-    # With a quarter of a year left, every Bermudan date but expiry is today, and all dividends and pillars move up.
+    # With a quarter of a year left, no dividend, lock-out or window is ahead, and no forward changes.
     market = replace(market, spot=level * np.array([0.99, 1.01]), dividends=())
     terms = problem(contract, market)
     forwards = {name: (terms.accrued(name, 0.7) - terms.accrued(name, 0.45)) / 0.25 for name in ("rate", "div_yield")}
-    market = replace(market, vol=np.sqrt(terms.forwards(0.45, 0.7)[2]), **forwards)  # no pillar but the last is ahead
+    market = replace(market, vol=np.sqrt(terms.forwards(0.45, 0.7)[2]), **forwards)
     contract = replace(contract, expiry=0.25, exercise_start=0.0)
     if getattr(contract, "window_end", None):
         contract = plain(contract)
@@ -206,6 +206,21 @@ def test_dates_counted_back_from_expiry_meet_a_dividend_on_the_same_date():
     market = pr.Market(100, 0.05, 0.25, dividends=[(0.1, 4.0), (0.35, 4.0)])  # 0.6 - 2/4 is not 0.1 in binary
     contract = pr.Vanilla("call", 90, 0.6, exercise="quarterly")
     assert pr.price(contract, market) == pytest.approx(reference_price(contract, market)[0], abs=1e-4)
+
+
+@pytest.mark.parametrize("barrier_type", ["down-out", "down-in", "up-out"])
+def test_a_dividend_that_takes_the_whole_spot_hits_a_lower_barrier_of_zero(barrier_type):
+    contract = pr.Barrier("put", barrier_type, 100, 130 * (barrier_type == "up-out"), 1, 2)
+    market = replace(MARKET, dividends=[(0.5, 90.0)])
+    assert pr.price(contract, market) == pytest.approx(reference_price(contract, market)[0], abs=2e-4)
+
+
+@pytest.mark.parametrize("exercise", ["american", "european", "monthly"])
+@pytest.mark.parametrize("vol", [0.25, 0.0])
+def test_a_dividend_that_misses_expiry_by_rounding_falls_on_it(exercise, vol):
+    contract = pr.Vanilla("put", 100, 0.3, exercise=exercise)
+    on, after_it = (pr.price(contract, pr.Market(100, 0.05, vol, dividends=[(time, 5)])) for time in (0.3, 0.1 + 0.2))
+    assert after_it == pytest.approx(on, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", draws.EVERY_CONTRACT)

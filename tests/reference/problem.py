@@ -87,7 +87,8 @@ class Problem:
 
     def before(self, date, spot, later):
         """The value just before a date, given `later(spot)` just after it. The events are undone last to first."""
-        ex_spot, was_watched = self.ex_dividend(spot, date), self.window[0] < max(date, 1e-300) <= self.window[1]
+        ex_spot = self.ex_dividend(spot, date)
+        was_watched = self.window[0] < date <= self.window[1] or self.window[0] == date == 0
         held = later(ex_spot)
         if date in self.watch_dates or date == self.window[0]:
             held = self.watched(held, ex_spot, date)

@@ -51,10 +51,9 @@ def boundary(batch: Batch, times: Floats, request: Request) -> Boundaries | None
 def _with_a_formula(batch: Batch) -> list[tuple[Ints, int]]:
     """The rows whose European value has a closed form, by formula, and how many to take at once."""
     is_barrier = issubclass(batch.kind, BarrierOption)
-    scales = (
-        batch.shared.get("exercise") == "european" and not is_barrier
-    )  # shares and escrowed cash only move the spot
-    hindering = (time for time, cash, _ in batch.dividends if not scales or (cash and batch.dividend_model == "spot"))
+    # If only the final spot counts, a share or escrowed cash is the same as a lower spot today.
+    by_path = is_barrier or batch.shared.get("exercise") != "european"
+    hindering = (time for time, cash, _ in batch.dividends if by_path or (cash and batch.dividend_model == "spot"))
     found = batch["expiry"] < next(hindering, np.inf) - SAME_TIME
     if not found.any() or batch.kind is Cancellable:
         return []
