@@ -29,10 +29,14 @@ def in_units(output: str, units: str, day_count: str = "act/365") -> float:
 
 
 class Request(NamedTuple):
-    """How exact an answer must be, and which of `OUTPUTS` are wanted."""
+    """How exact an answer must be, and which of `OUTPUTS` are wanted.
+
+    The price of a trial only guides a search, so an engine may skip the work that would vouch for it.
+    """
 
     high_accuracy: bool = False
     outputs: tuple[str, ...] = ("price",)
+    is_trial: bool = False
 
     def wants(self, *outputs: str) -> bool:
         return any(name in self.outputs for name in outputs)

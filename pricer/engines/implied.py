@@ -26,6 +26,7 @@ Prices = Callable[[Floats, Ints], Floats]
 _CONVEX = (Vanilla, Strangle, Quadratic)  # payoffs
 _SMALL_DIVIDENDS = 0.25  # of the spot
 _SECANT_STEPS = 20
+_SLOPE_BUMP, _POLISHED, _LONGEST_POLISH, _POLISH_STEPS = 1e-3, 1e-6, 0.05, 5  # the first three are shares of the vol
 _SAME_PRICE = 1e-13  # of the scale; a quote this near to a value is that value
 _FLAT = 1e-5  # a price whose elasticity in vol is less may be on its floor but for an engine's error
 _WORST_FIT = 1e-4  # of the scale; more is a step in the price, not a root
@@ -85,13 +86,22 @@ def _by_pricing(batch: Batch, quotes: Floats, floor: Floats, choice: Choice) -> 
         failures.update({int(rows[row]): error for row, error in failed.items()})
         return results[PRICE]
 
-    vols = np.full(len(batch), np.nan)
+    def trials(vols: Floats, rows: Ints) -> Floats:
+        return route.value(batch.take(rows).changed("vol", vols), request._replace(is_trial=True), choice)[0][PRICE]
+
+    vols, scales = np.full(len(batch), np.nan), np.broadcast_to(batch.contract.scale, len(batch))
     errors: dict[int, PricerError] = {}
     rises = _rises(batch) & (choice.method is None)
     if (rows := np.flatnonzero(rises & np.isfinite(floor))).size:
         vols[rows] = _secant(prices, rows, quotes[rows], floor[rows], batch.take(rows))
+    if (rows := np.flatnonzero(limits.has_jumps(batch) & ~rises & (choice.method is None))).size:  # slow to price
+        near, (first, _, _) = _scan(trials, rows, quotes[rows], scales[rows], rises[rows])
+        # Trials cannot tell on which side of the price at zero vol a quote lies, if it is next to it.
+        fits = (near > 0) & (np.abs(first - quotes[rows]) > _WORST_FIT * np.maximum(scales[rows], np.abs(first)))
+        if (rows := rows[fits]).size:
+            vols[rows] = _polish(prices, trials, rows, quotes[rows], near[fits])
     if (rows := np.flatnonzero(np.isnan(vols))).size:
-        scale = np.broadcast_to(batch.contract.scale, len(batch))[rows]
+        scale = scales[rows]
         vols[rows], bounds = _scan(prices, rows, quotes[rows], scale, rises[rows])
         for index in np.flatnonzero(np.isnan(vols[rows])):
             row, (first, lowest, highest) = int(rows[index]), bounds[:, index]
@@ -206,6 +216,23 @@ def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Ba
         going &= ~(is_flat & (miss >= 0))  # on the floor already, so that lower vols would tell no more
         state = (at, proposal, vol, miss, price, low, high, np.abs(proposal - vol))
         at, vol, last_vol, last_miss, last_price, low, high, last_step = (values[going] for values in state)
+    return found
+
+
+def _polish(prices: Prices, trials: Prices, rows: Ints, quotes: Floats, near: Floats) -> Floats:
+    """Secant steps on true prices from the vols at which `trials` fit, the first by their slope; or else NaN."""
+    found, at, vol = np.full(len(rows), np.nan), np.flatnonzero(near), near
+    miss, last_vol = prices(near, rows) - quotes, near * (1 + _SLOPE_BUMP)
+    last_miss = miss + trials(last_vol, rows) - quotes
+    for _ in range(_POLISH_STEPS):
+        proposal = vol - miss * (vol - last_vol) / (miss - last_miss)
+        done = np.abs(proposal / vol - 1) < _POLISHED
+        found[at[done]] = proposal[done]
+        going = ~done & (np.abs(proposal / near[at] - 1) < _LONGEST_POLISH)
+        at, vol, last_vol, last_miss = at[going], proposal[going], vol[going], miss[going]
+        if not at.size:
+            break
+        miss = prices(vol, rows[at]) - quotes[at]
     return found
 
 

@@ -50,7 +50,7 @@ def value_rows(contract: Contract, market: Market, request: Request) -> Floats:
     for spot_range, pending in spot_ranges(claim, life, spots):
         solution: Solution | None = (_first_solution if is_kept else Solution.first)(claim, life, spot_range, tolerance)
         while solution is not None:
-            settled = solution.settles(spots[pending])
+            settled = solution.settles(spots[pending]) | request.is_trial
             if (ready := pending[settled]).size:
                 rows[:, ready] = _read(solution, replace(market, spot=market.spot[ready]), request)
             pending = pending[~settled]

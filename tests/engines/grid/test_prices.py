@@ -128,3 +128,8 @@ def test_a_digital_keeps_its_step_across_a_small_dividend():
     touch = pr.Barrier("call", "up-out", 102, 102, 0.35, rebate=100)
     price = pr.price(pr.Payoff(lambda spot: 100.0 * (spot >= 102), 0.35), market, accuracy="high")
     assert price == pytest.approx(reference_price(touch, market, nodes=3000, steps=1000), abs=HIGH)
+
+
+def test_an_implied_vol_that_trial_grids_have_found_fits_the_true_price():
+    contract, market = pr.Payoff([(0, 0), (110, 0), (110, 20), (200, 20)], 2), replace(MARKET, **JUMPS)
+    assert pr.implied_vol(contract, market, pr.price(contract, market))[:2] == pytest.approx(0.25, abs=1e-7)
