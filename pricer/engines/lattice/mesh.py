@@ -30,9 +30,16 @@ def grade(stages: np.ndarray, terms: np.record, graded: np.ndarray) -> int:
     barrier_in_the_money = terms.upper < math.inf if terms.sign > 0 else terms.lower > 0
     for index, stage in enumerate(stages):
         so_far += stage.variance * (stage.end - stage.start)
-        is_expiry, tempts_call = index == len(stages) - 1, terms.sign > 0 and stage.cash + stage.share > 0
-        has_kink = is_expiry or tempts_call or (stage.watch and not stage.watched and barrier_in_the_money)
-        cuts = 2 if is_expiry and not terms.jump_rate else int(has_kink)
+        is_expiry, pays = index == len(stages) - 1, stage.cash + stage.share > 0
+        watch_changes = not (is_expiry or stage.watched == stages[index + 1].watched)
+        cuts = 0
+        if is_expiry:
+            cuts = 1 if terms.jump_rate else 2
+        elif stage.watch and barrier_in_the_money and (pays or watch_changes or not stage.watched):
+            # Between a barrier and the step that a dividend leaves, exercise pays so briefly that it could be missed.
+            cuts = 2 if pays else 1
+        elif pays and terms.sign > 0:
+            cuts = 1
         start = stage.start
         for cut in range(cuts if may_exercise(stage, terms) else 0):
             years = _GRADING[cut] * so_far / stage.variance

@@ -37,8 +37,7 @@ class Problems(NamedTuple):
             terms["rebate"], terms["rebate_slope"] = contract.rebate, contract.rebate_slope
         dates = timeline.shared_dates(contract, batch.dividends, tuple(map(batch.curves.get, _CURVES)))
         lives = timeline.lives_of(contract, len(batch), batch.dividend_model, *(numbers[name] for name in _CURVES))
-        # Grading cuts the last stage in three, and any other in two at most.
-        return cls(dates, lives, terms, 2 * timeline.most_stages(dates, lives) + 1)
+        return cls(dates, lives, terms, 3 * timeline.most_stages(dates, lives))  # grading cuts a stage in three at most
 
     def payoff(self, rows: Ints) -> Floats:
         """Of exercise today, and negative out of the money."""

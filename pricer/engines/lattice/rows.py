@@ -22,8 +22,9 @@ SOLUTION = np.dtype(
 LEVEL_RATIO = math.sqrt(2)
 _MOST_LEVELS = 10
 # The error is about what exercise earns over the life, over the cube of the cells. The first level is chosen so that
-# the third will usually do, which bears on the time alone.
+# the third will usually do.
 _LEAST_CELLS, _CELLS_FOR_UNIT_GAIN, _MOST_CELLS = 6.5, 22.0, 16.0
+_STEEPEST_SHARE = 0.75  # of the life, for which the highest forward counts: it sets a boundary moving fast
 _FEW_WATCH_DATES = 12  # more make the mesh finer anyway
 # An error of order p is 1/(2^(p/2) - 1) of the last change: 1 at second order, 0.55 at third and 0.33 at fourth.
 _EXTRAPOLATION = 0.45
@@ -93,12 +94,13 @@ def solve_rows(
 
 @bare_kernel
 def _first_cells(stages: np.ndarray, terms: np.record) -> float:
-    gain = watch_dates = 0.0
+    gain = steepest = watch_dates = 0.0
     for stage in stages:
         earned, forgone = (stage.div_yield, stage.rate) if terms.sign > 0 else (stage.rate, stage.div_yield)
-        gain += stage.american * max(earned, -forgone, 0.0) * (stage.end - stage.start)
+        yearly = stage.american * max(earned, -forgone, 0.0)
+        gain, steepest = gain + yearly * (stage.end - stage.start), max(steepest, yearly)
         watch_dates += stage.watch and not stage.watched
-    gain /= max(watch_dates / _FEW_WATCH_DATES, 1.0)
+    gain = max(gain, _STEEPEST_SHARE * steepest * terms.expiry) / max(watch_dates / _FEW_WATCH_DATES, 1.0)
     least = _BARRIER_CELLS if _is_watched(stages) else _LEAST_CELLS
     return min(max(_CELLS_FOR_UNIT_GAIN * gain ** (1 / 3), least), _MOST_CELLS)
 

@@ -54,6 +54,7 @@ def test_random_desk_contracts_against_the_reference(family, seed):
 
 
 HARD = {
+    "brief exercise between a barrier and a dividend": desk.draw(1017277, "barriers"),
     "three coarse levels that agree by chance": desk.draw(1008256, "barriers"),
     "a dividend tomorrow": (PUT, replace(MARKET, dividends=[(1 / 365, 2), (0.5, 2)])),
     "a dividend on expiry": (CALL, replace(MARKET, dividends=[(0.5, 2), (1, 2)])),
