@@ -132,9 +132,10 @@ def nodes(plan: Plan, resolution: float) -> tuple[Floats, Ints]:
 
 
 def lay_out(plan: Plan, claim: Claim, stage: Stage, resolution: float) -> Layout:
-    spots, indices = nodes(plan, resolution)
-    below, above = _landing(claim, stage.market, resolution) * [[-1.0], [1.0]]
-    spots, added = np.concatenate([spots[0] * np.exp(below[::-1]), spots, spots[-1] * np.exp(above)]), len(below)
+    (spots, indices), added = nodes(plan, resolution), 0
+    if stage.market.jump_rate:
+        factors = np.exp(_landing(claim, stage.market, resolution))
+        spots, added = np.concatenate([spots[0] / factors[::-1], spots, spots[-1] * factors]), len(factors)
     corners = np.zeros(len(spots), bool)
     corners[indices + added] = plan.is_level
     times, starts = [np.zeros(1)], [0]
@@ -149,8 +150,6 @@ def lay_out(plan: Plan, claim: Claim, stage: Stage, resolution: float) -> Layout
 
 def _landing(claim: Claim, market: Market, resolution: float) -> Floats:
     """How far outside each end lie nodes whose given values stand for all that a jump can land on. A line needs two."""
-    if not market.jump_rate:
-        return np.empty(0)
     power = abs(claim.power)
     cell = _CELL / resolution / power
     reach = 0.0 if claim.is_linear else abs(market.jump_mean) + (6 + power * market.jump_vol) * market.jump_vol

@@ -27,7 +27,7 @@ _COSTLY_WORK = 3e7
 _FIRST_RESOLUTION = {STANDARD: 0.8, HIGH: 1.3}
 _MARGIN = 2.0  # on an estimate
 # Two coarse grids can agree by chance, so more is asked of those below this work, where a finer one costs little.
-_SLIGHT_WORK, _SLIGHT_WORK_MARGIN = {STANDARD: 1e5, HIGH: 2e6}, 5.0
+_SLIGHT_WORK, _SLIGHT_WORK_MARGIN = {STANDARD: 1e5, HIGH: 2e6}, {STANDARD: 2.0, HIGH: 5.0}
 _HARD_CASE_MARGIN = 1.5  # a case that needs ample work may converge more slowly still
 _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one point by chance, but not along four cells
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
@@ -95,7 +95,7 @@ class Solution:
         if self.coarser is None:
             return np.zeros(len(spots), bool)
         if self.work < _SLIGHT_WORK[self.tolerance]:
-            return np.full(len(spots), _SLIGHT_WORK_MARGIN * self.worst <= self.tolerance)
+            return np.full(len(spots), _SLIGHT_WORK_MARGIN[self.tolerance] * self.worst <= self.tolerance)
         if self.worst <= self.tolerance or self.work < _AMPLE_WORK[self.tolerance]:
             return np.full(len(spots), self.worst <= self.tolerance)
         allowed = self.tolerance if in_desk_range(self.problem.life) else OUTSIDE_DESK_RANGE

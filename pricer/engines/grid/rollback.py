@@ -43,7 +43,7 @@ class State(NamedTuple):
             value=lambda spots: np.where(claim.is_hit(spots), plain(spots) if plain else rebate, alive(spots))
         )
 
-    def before_exercise(self, claim: Claim, makes_corners: bool = True) -> "State":
+    def before_exercise(self, claim: Claim) -> "State":
         if (going_on := self.plain if claim.knocks_in else self.value) is None:
             return self
 
@@ -53,7 +53,7 @@ class State(NamedTuple):
         def gain(amount: Function) -> Function:
             return lambda spots: amount(spots) - going_on(spots)
 
-        choices = self.choices + tuple(map(gain, claim.obstacles)) if makes_corners else self.choices
+        choices = self.choices + tuple(map(gain, claim.obstacles))
         return State(self.value, best, choices) if claim.knocks_in else State(best, None, choices)
 
     def before_dividend(self, cash: float, share: float) -> "State":
@@ -119,7 +119,7 @@ class Problem:
         return State(claim.payoff)
 
     def before_events(self, state: State, period: Period, exercises: bool = True) -> State:
-        """Undo the events at a period's end, but American exercise just before them only if it `exercises`."""
+        """Undo the events at a period's end, but American exercise just before a dividend only if it `exercises`."""
         claim, date = self.claim, period.end
         if period.watch:
             state = state.before_watch(claim, date)
@@ -129,8 +129,8 @@ class Problem:
         if period.cash or period.share:
             state = state.before_watch(claim, date) if period.watched else state
             state = state.before_dividend(period.cash, period.share)
-        if period.american and exercises:
-            state = state.before_exercise(claim.holding(period.escrow), period.pays)
+        if period.american and exercises and period.pays:
+            state = state.before_exercise(claim.holding(period.escrow))
         if period.watched:
             state = state.before_watch(claim, date)
         return state._replace(plain=None) if date <= self.life.first_watch else state
