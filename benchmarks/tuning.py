@@ -19,9 +19,9 @@ from pricer.numerics.threads import Workspaces
 from pricer.numerics.types import Floats
 from pricer.results import ERROR, PRICE, Request
 
-CASES = 500  # of each kind, and so few that they stay on one thread
-STEPS = (1.5, 1.1)
-UNESTIMATED = 1e-8  # of the scale: half of what the tolerance leaves for the sum that gives the price
+CASES = 1000  # of each kind, and so few that they stay on one thread
+STEPS = (1.4, 1.1)
+UNESTIMATED = 2e-9  # of the scale: the error of the sum that gives the price, and of the exact price
 LEAST_SAVING = 0.0025
 
 

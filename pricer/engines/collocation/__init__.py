@@ -40,7 +40,7 @@ _KNOCK_OUTS = {"put": "up-out", "call": "down-out"}
 _INVERTED = (Vanilla, Barrier, Strangle, Quadratic)
 _BUMPED = {"vega": jobs.BUMPED_VOL, "rho": jobs.BUMPED_RATE, "yield_rho": jobs.BUMPED_YIELD}
 
-_TOLERANCE = {False: 8e-8, True: 8e-10}  # by high accuracy: the promise, less a fifth for the sum that gives the price
+_TOLERANCE = {False: 9e-8, True: 6e-10}  # by high accuracy: the promise, less room for the sum that gives the price
 _PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
 _BOUNDARY_PRECISION = 1e-7
 _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its life; shorter times get their own
@@ -54,15 +54,15 @@ _ONLY_ROW = np.zeros(1, dtype=np.int64)
 
 # As `python -m benchmarks.tuning` finds them. The kernels read them as data, so a change needs no compiling.
 TUNING = Tuning(
-    life_share=6.0,
+    life_share=14.0,
     settling_share=0.25,
     barrier_share=0.004,
-    gap_at_today=0.875,
-    gap_at_expiry=1.5,
+    gap_at_today=0.85,
+    gap_at_expiry=1.35,
     crowding=1.5,
     first_stop=1.7,
     second_stop=1.5,
-    later_stop=3.0,
+    later_stop=5.6,
 )
 
 _schemes = build(TUNING)

@@ -15,6 +15,7 @@ from pricer.engines.collocation.resolution import first_level
 from pricer.engines.collocation.schemes import Schemes
 from pricer.engines.collocation.start import guess
 from pricer.engines.collocation.surface import needed_spacing
+from pricer.engines.collocation.table import look_up
 from pricer.engines.collocation.workspace import Workspace, finish, prepare, take_key
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load, spread, store
@@ -66,7 +67,8 @@ def _draft(work: Workspace, schemes: Schemes, curve: Floats) -> bool:
     if not (take_key(work, schemes) and surface.problem.sides and first_level(surface.problem, schemes) <= 1):
         return False
     lay_mesh(newton, surface, scheme, scheme.solving, boolean(False))
-    guess(newton, surface, scheme.nodes, 1.0)
+    if not look_up(surface, schemes):
+        guess(newton, surface, scheme.nodes, 1.0)
     rows = range(0, surface.problem.sides * WIDTH, WIDTH)
     for row in rows:
         start = load(surface.distance, row)

@@ -4,6 +4,7 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
+from numba import int64
 
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load, spread, store, total
@@ -16,17 +17,16 @@ VANILLA, KNOCK_OUT, CAPPED, STRANGLE, POWER, QUADRATIC = range(6)
 BUMPED_VOL, BUMPED_RATE, BUMPED_YIELD = range(BUMPS := 3)
 
 
-def _fields(names: str, kind: str) -> np.dtype:
-    return np.dtype([(name, kind) for name in names.split()])
+def _rows(names: str) -> np.dtype:
+    return np.dtype([(name, "i8") for name in names.split()])
 
 
 # Rows of a batch's numbers and of its results. They are looked up by name for each job, so their order is free.
-_INPUTS = _fields(
+_INPUTS = _rows(
     "spot rate vol div_yield jump_rate expiry strike barrier rebate rebate_slope window_start cap"
-    " put_strike call_strike put_weight call_weight constant coefficient power",
-    "i8",
+    " put_strike call_strike put_weight call_weight constant coefficient power"
 )
-_OUTPUTS = _fields("price delta gamma theta european error", "i8")
+_OUTPUTS = _rows("price delta gamma theta european error")
 
 JOB = np.dtype(
     [
@@ -46,13 +46,19 @@ JOB = np.dtype(
 )
 
 # A key holds all that a boundary depends on, in units that remove spot and scale. Terms of other kinds are 0.
-_TERMS = _fields(
-    "kind sign tolerance precision expiry rate div_yield vol barrier rebate rebate_slope curve curve_scale cap"
-    " strike_ratio put_weight call_weight constant coefficient power",
-    "f8",
+_TERMS = (
+    *("kind", "sign", "tolerance", "precision", "expiry", "rate", "div_yield", "vol", "cap"),
+    *("barrier", "rebate", "rebate_slope", "curve", "curve_scale"),
+    *("strike_ratio", "put_weight", "call_weight", "constant", "coefficient", "power"),
 )
 _KEY_SIZE = len(_TERMS) + -len(_TERMS) % WIDTH
-KEY = np.dtype(dict(_TERMS.fields or {}) | {"flat": (np.dtype(("f8", _KEY_SIZE)), 0)})  # `flat` overlays the terms
+KEY = np.dtype(
+    {
+        "names": [*_TERMS, "flat"],  # `flat` overlays the terms, to copy and compare them at once
+        "formats": [*["f8"] * len(_TERMS), f"({_KEY_SIZE},)f8"],
+        "offsets": [*range(0, 8 * len(_TERMS), 8), 0],
+    }
+)
 
 _MIXERS = np.uint64(0x9E3779B97F4A7C15) ** np.arange(1, len(_TERMS) + 1, dtype=np.uint64)  # powers of 2⁶⁴/golden ratio
 _LEAST_DEVIATION = 1e-6  # of the log-spot over the life; with less, the path is as good as certain
@@ -63,8 +69,7 @@ _HEAVIEST_WEIGHT = 100.0  # a heavier leg's own price sets the scale, and more d
 def read_key(job: Job, numbers: Floats, row: int, key: Key) -> tuple[float, float]:
     """Fill `key` from a column of a batch. Returns the units of spot and of price, or zeros if the row is not ours."""
     at, terms = job.inputs, numbers[:, row]
-    for offset in range(0, _KEY_SIZE, WIDTH):
-        store(key.flat, offset, spread(0.0))
+    clear_key(key)
     key.kind, key.sign, key.tolerance, key.precision = job.kind, job.sign, job.tolerance, job.precision
     key.expiry, key.rate, key.div_yield, key.vol = terms[at.expiry], terms[at.rate], terms[at.div_yield], terms[at.vol]
     ours = key.expiry < job.horizon and key.vol * math.sqrt(key.expiry) >= _LEAST_DEVIATION
@@ -122,7 +127,7 @@ def fingerprint(key: Key) -> int:
     for index in range(len(_MIXERS)):
         bits = np.float64(key.flat[index]).view(np.uint64)
         mixed += (bits ^ (bits >> half)) * _MIXERS[index]
-    return np.int64((mixed ^ (mixed >> half)) >> np.uint64(1))
+    return int64((mixed ^ (mixed >> half)) >> np.uint64(1))
 
 
 @bare_kernel
@@ -131,6 +136,12 @@ def same_key(one: Key, other: Key) -> bool:
     for offset in range(0, _KEY_SIZE, WIDTH):
         difference += abs(load(one.flat, offset) - load(other.flat, offset))
     return total(difference) == 0
+
+
+@bare_kernel
+def clear_key(key: Key) -> None:
+    for offset in range(0, _KEY_SIZE, WIDTH):
+        store(key.flat, offset, spread(0.0))
 
 
 @bare_kernel

@@ -25,6 +25,11 @@ from pricer.numerics.special import NORMAL_DENSITY_AT_0, exp, expm1, weighted_cd
 Blocks: TypeAlias = Any
 Clock: TypeAlias = Any
 
+VALUE, SLOPES = 1, 2
+
+_INVERSE_FACTORIALS = tuple(1 / math.factorial(k) for k in range(10, 0, -1))
+_SMALL_COST = 0.2  # the next term of the series is then 5e-16
+
 # Times in a block are shares of the life, so that it can be kept for the next problem with the same clock.
 BLOCK = np.dtype(
     [
@@ -95,20 +100,30 @@ def set_times(blocks: Blocks, clock: Clock, position: Lanes) -> None:
 
 
 @bare_kernel
+def _small_expm1(x: Lanes) -> Lanes:
+    """Taylor's series, in half the operations of `expm1`."""
+    series = spread(_INVERSE_FACTORIALS[0])
+    for coefficient in _INVERSE_FACTORIALS[1:]:
+        series = series * x + coefficient
+    return series * x
+
+
+@bare_kernel
 def set_carries(blocks: Blocks, problem: Problem, priced: bool) -> None:
     for k in range(0 if priced or not math.isnan(problem.barrier) else 1, problem.terms):
         cost = problem.cost[k] * problem.key.expiry
         for block in blocks:
-            store(block.carry, k * WIDTH, exp(-cost * load(block.lag, 0)))
+            exponent = -cost * load(block.lag, 0)
+            store(block.carry, k * WIDTH, 1 + _small_expm1(exponent) if abs(cost) < _SMALL_COST else exp(exponent))
 
 
 @bare_kernel
-def integrate(blocks: Blocks, problem: Problem, x: Lanes, less_leg: int, early: bool, priced: bool) -> Jet:
+def integrate(blocks: Blocks, problem: Problem, x: Lanes, less_leg: int, early: bool, wanted: int) -> Jet:
     """Lane by lane, the sum of U over legs and blocks, with derivatives in x. A barrier subtracts the mirror image.
 
     Leg `less_leg`, if there is one, is taken less its own payoff. That is minus the same terms on the waiting side of
-    its boundary, in which no digits cancel. `early` is False for the European part alone. The value itself costs one
-    more N, so it is complete only if `priced`.
+    its boundary, in which no digits cancel. `early` is False for the European part alone. Only what is `wanted` is
+    complete: the VALUE, which costs one more N, its SLOPES, or both.
     """
     value = slope = bend = spread(0.0)
     for image in range(1 if math.isnan(problem.barrier) else 2):
@@ -122,9 +137,10 @@ def integrate(blocks: Blocks, problem: Problem, x: Lanes, less_leg: int, early: 
             side, sign = (-problem.direction[leg], -1.0) if waiting else (problem.direction[leg], facing)
             used, life = blocks[: len(blocks) if flows else 1], problem.key.expiry if flows else 0.0
             _set_bells(used, problem, leg, life, origin, log_weight)
-            u1, u2 = _add_densities(used, problem, leg, side, sign * facing, sign * mirror, image > 0)
-            u = spread(0.0)
-            for k in range(0 if priced or image else 1, problem.terms):
+            u = u1 = u2 = spread(0.0)
+            if wanted & SLOPES:
+                u1, u2 = _add_densities(used, problem, leg, side, sign * facing, sign * mirror, image > 0)
+            for k in range(0 if wanted & VALUE or image else 1, problem.terms):
                 p = problem.power[k]
                 term = _add_tails(used, problem, leg, k, life, side, exp(log_weight + p * origin))
                 u, u1, u2 = u + term, u1 + p * term, u2 + p * p * term

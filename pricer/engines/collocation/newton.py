@@ -10,7 +10,7 @@ import numpy as np
 from numba import boolean, int64, uint64
 
 from pricer.engines.collocation.job import BUMPS
-from pricer.engines.collocation.mesh import BLOCK, integrate, set_carries, set_times
+from pricer.engines.collocation.mesh import BLOCK, SLOPES, integrate, set_carries, set_times
 from pricer.engines.collocation.problem import Jet
 from pricer.engines.collocation.rebate import rebate_value
 from pricer.engines.collocation.schemes import MAX_NODES, MAX_POINTS, RULES, Rule, Scheme
@@ -80,13 +80,13 @@ def interpolate(newton: Newton, surface: Surface, rule: Rule, nodes: int) -> Non
 
 @bare_kernel
 def excess(
-    newton: Newton, surface: Surface, rule: Rule, curve: Floats, side: int, group: int, x: Lanes, priced: bool
+    newton: Newton, surface: Surface, rule: Rule, curve: Floats, side: int, group: int, x: Lanes, wanted: int
 ) -> Jet:
     """Value less payoff at a group of nodes, with derivatives in x."""
     problem = surface.problem
     newton.effort += rule.points + _EFFORT_OF_A_CALL
     value, slope, bend = integrate(
-        newton.mesh[rule.index, group // WIDTH][: rule.points], problem, x, side, boolean(True), priced
+        newton.mesh[rule.index, group // WIDTH][: rule.points], problem, x, side, boolean(True), wanted
     )
     if problem.has_rebate:
         rebate = rebate_value(problem, curve, x, load(newton.time_left, group), int64(WIDTH))
@@ -104,7 +104,7 @@ def linearise(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats, r
         for group in range(0, nodes, WIDTH):
             row = side * nodes + group
             x = problem.start[side] + problem.direction[side] * load(surface.distance, row)
-            _, slope, bend = excess(newton, surface, rule, curve, side, group, x, boolean(False))
+            _, slope, bend = excess(newton, surface, rule, curve, side, group, x, int64(SLOPES))
             store(newton.system, (size + right_side) * size + row, slope)
             if not right_side:
                 _set_jacobian(newton, surface, rule, nodes, row, group, problem.direction[side] * bend)

@@ -2,14 +2,15 @@
 
 import math
 
-from numba import boolean
+from numba import boolean, int64
 
-from pricer.engines.collocation.mesh import pace, settling_rate
+from pricer.engines.collocation.mesh import VALUE, pace, settling_rate
 from pricer.engines.collocation.newton import Newton, excess, interpolate, iterate, lay_mesh
 from pricer.engines.collocation.problem import Problem, drifts, payoff, payoffs
 from pricer.engines.collocation.schemes import LEVELS, Scheme, Schemes
 from pricer.engines.collocation.start import guess
 from pricer.engines.collocation.surface import Surface, distance_at, fit
+from pricer.engines.collocation.table import look_up
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, if_less, load, maximum, minimum, spread, sqrt, store, total
 from pricer.numerics.special import NORMAL_DENSITY_AT_0
@@ -44,8 +45,10 @@ def first_level(problem: Problem, schemes: Schemes) -> int:
 def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> tuple[int, float]:
     """Returns the level used and the estimated error, which is infinite if no level would do."""
     key = surface.problem.key
-    solved, failures, error, premium = False, 0, math.inf, 0.0
-    for level in range(first_level(surface.problem, schemes), LEVELS):
+    first, failures, error = first_level(surface.problem, schemes), 0, math.inf
+    solved = first <= 1 and look_up(surface, schemes)  # which does the work of the first level
+    premium = _premium_scale(surface, int64(WIDTH)) if solved else 0.0
+    for level in range(1 if solved else first, LEVELS):
         scheme, coarser = schemes.levels[level], schemes.levels[max(level - 1, 0)]
         lay_mesh(newton, surface, scheme, scheme.solving, boolean(False))
         if not solved:
@@ -59,7 +62,8 @@ def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> 
         tolerance = min(key.tolerance, key.precision * premium)
         solved = iterate(newton, surface, scheme, curve, _last_step(schemes, level, tolerance / premium))
         solved = solved and _recedes(surface, scheme.nodes)
-        if solved and scheme.nodes == 2 * coarser.nodes and error <= _GAIN_FROM_DOUBLING * tolerance:
+        is_near_miss = scheme.nodes == 2 * coarser.nodes and error <= _GAIN_FROM_DOUBLING * tolerance
+        if solved and is_near_miss and not _turns_abruptly(surface.problem):
             return level, error / _GAIN_FROM_DOUBLING
         error = _error(newton, surface, scheme, curve) if solved and level else math.inf
         failures += not solved
@@ -68,6 +72,17 @@ def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> 
         if failures == _FAILURES:
             break
     return LEVELS - 1, error if error <= max(key.tolerance, _GRID_ERROR) else math.inf
+
+
+@bare_kernel
+def _turns_abruptly(problem: Problem) -> bool:
+    """Whether the boundary meets a second source of time value, which arrives as a Gaussian tail does: all at once.
+
+    That is another leg's kink, or a rebate that exceeds the time value of the own kink when the barrier is first felt,
+    which is about the barrier's distance.
+    """
+    rebate = abs(problem.key.rebate) + abs(problem.key.rebate_slope) * problem.key.expiry
+    return (problem.legs == 2 and not problem.smooth) or rebate > abs(problem.barrier)
 
 
 @bare_kernel
@@ -125,7 +140,8 @@ def _error(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats) -> f
 
     Each node's mismatch is weighted by the largest chance, from any spot, of first meeting the boundary in its stretch
     of time. The density of that time s is (room/s)·n((room - drift·s)/(σ√s))/(σ√s), which is at most
-    n(1)/s + n(0)·drift/(σ√s). Mismatches alternate in sign, and adding their sizes is the margin of safety.
+    n(1)/s + n(0)·drift/(σ√s). Mismatches alternate in sign, and adding their sizes is the margin of safety. It is
+    doubled where the boundary may turn between two nodes.
     """
     problem, key, rule, nodes = surface.problem, surface.problem.key, scheme.checking, scheme.nodes
     lay_mesh(newton, surface, scheme, rule, boolean(True))
@@ -142,5 +158,5 @@ def _error(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats) -> f
             stretch = key.expiry * pace(surface.clock, time_left * (1 / key.expiry)) * load(scheme.stretch, group)
             chance = minimum(density * stretch, 1.0)
             scale = maximum(abs(payoffs(problem, side, x)[0]), 1.0)
-            error += chance / scale * abs(excess(newton, surface, rule, curve, side, group, x, boolean(True))[0])
-    return total(error) if total(error) < math.inf else math.inf
+            error += chance / scale * abs(excess(newton, surface, rule, curve, side, group, x, int64(VALUE))[0])
+    return total(error) * (2 if _turns_abruptly(problem) else 1) if total(error) < math.inf else math.inf

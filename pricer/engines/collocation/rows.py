@@ -22,6 +22,7 @@ from pricer.engines.collocation.job import (
 from pricer.engines.collocation.mesh import position_at
 from pricer.engines.collocation.schemes import Schemes
 from pricer.engines.collocation.surface import Surface, exercised_leg, set_position
+from pricer.engines.collocation.table import fill_table
 from pricer.engines.collocation.workspace import Workspace, prepare, prepare_bumps
 from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.numerics.types import Floats, Ints
@@ -59,6 +60,8 @@ def solve_rows(
     since each would compile the whole solver again.
     """
     work, schemes, job = works[0], all_schemes[0], jobs[0]
+    if not schemes.has_table:
+        fill_table(work.newton, work.base, schemes, curve)
     work.base.problem.key.kind = math.nan
     work.uses_cache = len(rows) <= len(work.cache)  # more would only push one another out
     ready, unsolved, unit = False, 0, 0.0

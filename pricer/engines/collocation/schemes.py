@@ -5,6 +5,7 @@ known at n nodes, and y²/z is the polynomial through them: squaring removes mos
 (Andersen, Lake and Offengenden, 2016). Nodes come in groups of WIDTH, one in each lane.
 """
 
+import math
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -39,15 +40,16 @@ class Tuning(NamedTuple):
 
 # Nodes, and Gauss points in each node's integral. The first only improves the start; each later one costs about three
 # times the one before.
-_RESOLUTIONS = ((8, 4), (8, 7), (16, 13), (16, 23), (24, 31), (32, 47), (48, 79))
+_RESOLUTIONS = ((8, 4), (8, 7), (16, 11), (16, 23), (24, 31), (32, 47), (48, 79))
 LEVELS = len(_RESOLUTIONS)
 RULES = 2 * LEVELS
+TABLE_SHAPE = (6, 34, 105)  # see `table`
 MAX_NODES = _RESOLUTIONS[-1][0]
 
 
 def _points_to_check(points: int) -> int:
-    """Half as many again: Gauss's rule converges geometrically, so the check keeps half as many digits again."""
-    return 3 * points // 2
+    """Gauss's rule converges geometrically, so a third more points keep a third more digits: two or more."""
+    return 4 * points // 3
 
 
 MAX_POINTS = _points_to_check(_RESOLUTIONS[-1][1]) + 1
@@ -77,7 +79,14 @@ _SCHEME = in_whole_lines(
         ("nodes", "i8"),
     ]
 )
-_SCHEMES = np.dtype([("levels", _SCHEME, LEVELS), ("tuning", [(name, "f8") for name in Tuning._fields])])
+_SCHEMES = np.dtype(
+    [
+        ("levels", _SCHEME, LEVELS),
+        ("table", "f8", math.prod(TABLE_SHAPE) * WIDTH),
+        ("has_table", "i8"),
+        ("tuning", [(name, "f8") for name in Tuning._fields]),
+    ]
+)
 
 
 def build(tuning: Tuning) -> np.ndarray:

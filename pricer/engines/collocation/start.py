@@ -1,4 +1,4 @@
-"""A first boundary, within about a tenth: the nearer of its asymptote at expiry and its perpetual level.
+"""A first boundary for any contract, within about a tenth: the nearer of its asymptote and its perpetual level.
 
 Both follow from the pricing equation, and nothing here is fitted. The start decides the number of Newton steps, not
 the answer.

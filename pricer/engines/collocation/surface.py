@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numba import boolean, int64, uint64
 
-from pricer.engines.collocation.mesh import BLOCK, CLOCK, integrate, pace, set_carries, set_times
+from pricer.engines.collocation.mesh import BLOCK, CLOCK, SLOPES, VALUE, integrate, pace, set_carries, set_times
 from pricer.engines.collocation.problem import PROBLEM, Jet, drifts, payoff
 from pricer.engines.collocation.rebate import rebate_value
 from pricer.engines.collocation.schemes import MAX_NODES, Scheme, in_whole_lines
@@ -169,7 +169,7 @@ def holding_value(surface: Surface, curve: Floats, x: float, blocks: int) -> Jet
     if surface.placed < used:
         _lay_mesh(surface, used)
     less_leg, horizon = (0, 0.0) if problem.from_payoff and early else (-1, surface.time_left)
-    sums = integrate(surface.mesh[:used], problem, spread(x), less_leg, early, boolean(True))
+    sums = integrate(surface.mesh[:used], problem, spread(x), less_leg, early, int64(VALUE | SLOPES))
     value, slope, bend = total(sums[0]), total(sums[1]), total(sums[2])
     for k in range(problem.terms if problem.smooth else 0):
         p = problem.power[k]
@@ -192,9 +192,9 @@ def exercised_leg(surface: Surface, x: float) -> int:
 
 @bare_kernel
 def earliest_arrival(room: float, vol: float, speed: float) -> float:
-    """Before this lag the spot is 8 deviations short of a level: drift has covered 2 tenths of the room at most, and
-    a deviation is 1 tenth."""
-    return min((0.1 * room / vol) ** 2, 0.2 * room / speed)
+    """Before this lag the spot is 7 deviations short of a level: of 9 parts of the room, drift has covered 2 at most,
+    and a deviation is 1."""
+    return min((room / 9 / vol) ** 2, 2 / 9 * room / speed)
 
 
 @bare_kernel
