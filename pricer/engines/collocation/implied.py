@@ -102,26 +102,35 @@ def _value_at_zero_vol(key: Key, x: float) -> float:
 
 
 @bare_kernel
+def _reach(deviation: float) -> float:
+    """How far the log-spot may stray from the forward's."""
+    return deviation * (_OUT_OF_REACH + deviation / 2)
+
+
+@bare_kernel
 def _scan(work: Workspace, schemes: Schemes, curve: Floats, x: float, quote: float) -> tuple[float, float, float]:
     """The first two of `SCANNED_VOLS` between which a knock-out's price passes the quote, and +1 if it rises there.
 
     The last is 0 if there are none, or if the price may have touched the quote earlier and turned back.
     """
     key = work.key
+    approach, root = max(key.sign * (key.div_yield - key.rate), 0.0) * key.expiry, math.sqrt(key.expiry)
+    room = abs(math.log(key.barrier) - x) - approach
+    first = 1
     # While the barrier is out of reach the option is a plain one, whose price rises with vol: skip those vols.
-    room = abs(math.log(key.barrier) - x) - max(key.sign * (key.div_yield - key.rate), 0.0) * key.expiry
-    index = 0
-    while index + 2 < len(SCANNED_VOLS):
-        deviation = SCANNED_VOLS[index + 1] * math.sqrt(key.expiry)
-        if deviation * (_OUT_OF_REACH + deviation / 2) > room:
-            break
-        index += 1
+    while first + 1 < len(SCANNED_VOLS) and _reach(SCANNED_VOLS[first + 1] * root) < room:
+        first += 1
+    # While drift outruns diffusion, the price leaves its value at zero vol as the first term of a series does, without
+    # turning, unless the path ends on a rebate's jump. Those vols are the hardest to solve, so skip them too.
+    quiet = min(approach, abs(room)) if key.rebate else approach
+    while first + 1 < len(SCANNED_VOLS) and _reach(SCANNED_VOLS[first] * root) < quiet:
+        first += 1
     gap = quote - _value_at_zero_vol(key, x)
-    if (key.curve and not index) or not abs(gap) > _FLAT * quote:
+    if (key.curve and room <= _reach(SCANNED_VOLS[first] * root)) or not abs(gap) > _FLAT * quote:
         return 0.0, 0.0, 0.0
     side = math.copysign(1.0, gap)
     low, earlier, gap = 0.0, math.nan, abs(gap)
-    for trial in range(max(index, 1), len(SCANNED_VOLS)):
+    for trial in range(first, len(SCANNED_VOLS)):
         vol = SCANNED_VOLS[trial]
         later = side * (quote - _price(work, schemes, curve, x, vol, boolean(False)))
         if not abs(later) > _DRAFT_ERROR:

@@ -99,7 +99,8 @@ def linearise(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats, r
     """Set a right side of the system to the slope of value less payoff at each node; with the first, the Jacobian."""
     problem, rule, nodes = surface.problem, scheme.solving, scheme.nodes
     size = problem.sides * nodes
-    interpolate(newton, surface, rule, nodes)
+    if not right_side:  # the others are for the same distances
+        interpolate(newton, surface, rule, nodes)
     for side in range(problem.sides):
         for group in range(0, nodes, WIDTH):
             row = side * nodes + group

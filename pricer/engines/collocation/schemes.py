@@ -123,6 +123,6 @@ def _gauss(size: int, crowding: float) -> tuple[Floats, Floats]:
     return np.append(1.0, root**2), np.append(0.0, 2 * root * weight)
 
 
-def _fill(record: np.void, **arrays: Floats) -> None:
+def _fill(record: np.void, **arrays: np.ndarray) -> None:
     for name, values in arrays.items():
         record[name][: values.size] = values.ravel()
