@@ -24,7 +24,7 @@ _PASSES = 7  # each narrows a change 64-fold, to 1e-14 in all
 
 
 def regions_at(contract: Contract, market: Market, time_left: float) -> Regions:
-    contract = replace(contract, expiry=max(contract.expiry, _LAST_MOMENT))  # type: ignore[type-var]
+    contract = replace(contract, expiry=max(contract.expiry, _LAST_MOMENT))
     stages = _stages_left(stages_ahead(contract, market), time_left)
     now = stages[0]
     if not now.american and not (now.exercise and now.start == now.end):

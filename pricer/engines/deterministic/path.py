@@ -28,7 +28,7 @@ def stages_ahead(contract: Contract, market: Market) -> np.recarray:
     """The time line, which for a perpetual ends with a stage that goes on for ever."""
     if contract.expiry < math.inf:
         return stages_of(contract, market)
-    stages = stages_of(replace(contract, expiry=getattr(contract, "window_start", 0.0) + 1), market)  # type: ignore[type-var]
+    stages = stages_of(replace(contract, expiry=getattr(contract, "window_start", 0.0) + 1), market)
     stages.end[-1], stages.exercise[-1], stages.watch[-1] = math.inf, False, False
     return stages
 
