@@ -52,9 +52,6 @@ def breaches(contract, market):
     if isinstance(contract, pr.Cancellable) or (is_barrier and not _pays_rebate(contract)):
         plain = pr.Vanilla(contract.option_type, contract.strike, contract.expiry)
         found["vanilla"] = np.fmax(price - cases.solve(plain, market).price, 0)
-        if is_barrier:
-            parity = held + cases.european(_other_knock(contract), market) - cases.european(plain, market)
-            found["in plus out"] = np.nan_to_num(parity) / 2
     found["high accuracy"] = np.nan_to_num(price - cases.solve(contract, market, high=True).price)
     if not batch.time_dependent_terms():
         found["collocation"] = np.nan_to_num(price - collocation.value(batch, Request())[0][PRICE])
@@ -62,6 +59,9 @@ def breaches(contract, market):
         found["symmetry"] = np.nan_to_num(price - cases.solve(*mirrored).price * market.spot / contract.strike)
         found["symmetry"] /= 1 + market.spot / contract.strike
     shares = {name: cases.relative(misses, checked, price) for name, misses in found.items()}
+    if is_barrier and not _pays_rebate(contract):
+        both, whole = held + cases.european(_other_knock(contract), market), cases.european(plain, market)
+        shares["in plus out"] = cases.relative(np.nan_to_num(both - whole) / 2, checked, np.nan_to_num(whole))
     if not np.isnan(formula := european.value(limits.as_european(batch), Request())[0][PRICE]).any():
         shares["formula"] = cases.relative(held - formula, checked, formula)
     return {name: share / (1e-6 if in_desk_range(contract, market) else 1e-5) for name, share in shares.items()}
