@@ -1,6 +1,6 @@
 """Finds the fitted numbers of collocation, `collocation.TUNING`: python -m benchmarks.tuning
 
-Each in turn is tried a step up and a step down, until no change saves a quarter of a percent of the solver's effort.
+From today's values, each in turn is tried a step up and a step down, until no change saves 2% of the solver's effort.
 The effort is a count, so the search gives the same numbers on any machine, however busy.
 """
 
@@ -22,7 +22,7 @@ from pricer.results import ERROR, PRICE, Request
 CASES = 1000  # of each kind, and so few that they stay on one thread
 STEPS = (1.4, 1.1)
 UNESTIMATED = 2e-9  # of the scale: the error of the sum that gives the price, and of the exact price
-LEAST_SAVING = 0.0025
+LEAST_SAVING = 0.02  # less is not worth the new sweep that any change calls for
 
 
 def effort(tuning: Tuning, batches: list[tuple[Batch, Floats]]) -> float:

@@ -4,7 +4,7 @@ docs/collocation.md explains the method, and the order in which to read the modu
 """
 
 import math
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import lru_cache
 from hashlib import blake2b
 
@@ -21,7 +21,7 @@ from pricer.numerics.types import Floats, Ints
 from pricer.results import PRICE, ROWS, Boundaries, Request
 
 
-class _Task(Enum):
+class _Task(IntEnum):
     VALUE = auto()
     UNCLAMPED = auto()
     IMPLIED_VOL = auto()
