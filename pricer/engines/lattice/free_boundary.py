@@ -95,3 +95,22 @@ def settle_boundaries(layer: np.record) -> None:
         if layer.boundaries[side].known:
             inner = layer.boundaries[side].node - (1 - 2 * side)
             layer.values[inner] = true_value(layer, inner)
+
+
+@bare_kernel
+def gain_beside_barrier(layer: np.record, rebate: float) -> float:
+    """What the holder would gain by exercising between a barrier in the money and the next node.
+
+    Until a node falls in so thin a region, every mesh waits for the barrier, and they all agree on too low a price. The
+    sign of it is a value that dips under the payoff between the two, and the dip is the gain.
+    """
+    node, inwards = (layer.first, 1) if layer.sign < 0 else (layer.last, -1)
+    barrier = layer.lower if layer.sign < 0 else layer.upper
+    if not 0 < barrier < math.inf or is_exercised(layer, node + inwards):
+        return 0.0
+    at_barrier = max(rebate - layer.sign * (barrier - layer.strike), 0.0)
+    one, two = excess(layer, node + inwards), excess(layer, node + 2 * inwards)
+    three = excess(layer, node + 3 * inwards)
+    # Of the cubic through four nodes, at the barrier.
+    slope, bend = (18 * one - 11 * at_barrier - 9 * two + 2 * three) / 6, at_barrier + (4 * two - 5 * one - three) / 2
+    return max(slope * slope / (4 * bend) - at_barrier, 0.0) if 0 < -slope < 2 * bend else 0.0

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pricer.engines.lattice.events import EVENT, cross_date, reflect
+from pricer.engines.lattice.free_boundary import gain_beside_barrier
 from pricer.engines.lattice.layer import LAYER, MAX_NODES, ROOM, coarsen, fill, lay_nodes, node_at, taps_of
 from pricer.engines.lattice.march import LEAST_DEVIATION, drift_of, leap, march, quiet_years
 from pricer.engines.lattice.mesh import KINK_SHARE, fit_barriers, lay_mesh, narrowest_feature
@@ -30,6 +31,7 @@ WORKSPACE = np.dtype(
         *((name, "f8", 2 * ROOM) for name in ("inflow", "inflow_slope", "integral", "integral_slope")),
         ("integral_steps", "i8", 2),
         ("event", EVENT),
+        ("unseen_gain", "f8"),  # the most that the last solve lost to a boundary inside a barrier's cell
     ],
     align=True,
 )
@@ -48,7 +50,7 @@ def roll_back(work: np.record, stages: np.ndarray, terms: np.record, reaches: np
     layers, event, last = work.layers, work.event, len(stages) - 1
     now, later, claims = 0, 2, 2 if terms.knocks_in else 1
     layers[later + HELD].strike = layers[later + WAITING].strike = terms.strike
-    since_kink = effort = 0.0  # the first is a variance, counted backwards
+    since_kink = effort = work.unseen_gain = 0.0  # the first is a variance, counted backwards
     for index in range(last, -1, -1):
         stage, reach, after = stages[index], reaches[index], stages[min(index + 1, last)]
         cash = stage.cash + layers[later].strike - (terms.strike - stage.escrow)
@@ -93,6 +95,9 @@ def roll_back(work: np.record, stages: np.ndarray, terms: np.record, reaches: np
             stage.end, stage.escrow = stage.start + (years - quiet), terms.strike - layer.strike
         if steps:
             march(layers[now + HELD], layers[now + WAITING], stage, terms, steps, is_smooth or quiet > 0, work)
+            if stage.american and not terms.knocks_in:
+                rebate = terms.rebate + terms.rebate_slope * (terms.expiry - stage.start)
+                work.unseen_gain = max(work.unseen_gain, gain_beside_barrier(layer, rebate))
         now, later = later, now
     return later + claims - 1
 

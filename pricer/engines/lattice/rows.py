@@ -34,6 +34,7 @@ _MARGINS = 0.65, 1.3
 # A kink or a step beside a continuous barrier leaves an error that changes erratically with the mesh. So such a row
 # starts finer, and its estimate is raised.
 _BARRIER_CELLS, _BARRIER_MARGIN = 9.0, 2.0
+_UNSEEN_MARGIN = 4.0  # the nodes can miss most of a dip that is a fraction of a cell wide
 
 _LEAST_DEVIATION = 1e-6  # of ln S over a stage; less is no diffusion that nodes could follow
 _EXERCISED = 1e-10  # of the strike; a value this near the payoff is the payoff, interpolated
@@ -89,7 +90,7 @@ def solve_rows(
                 may_exercise = not terms.knocks_in and (stage.american or (today.end == 0 and today.exercise))
                 _read(work.layers[found], stage, terms, spot, escrow, may_exercise, solution)
                 if refine:
-                    _judge(solution, terms, level, _BARRIER_MARGIN if _is_watched(stages) else 1.0)
+                    _judge(solution, terms, level, _BARRIER_MARGIN if _is_watched(stages) else 1.0, work.unseen_gain)
 
 
 @bare_kernel
@@ -114,11 +115,11 @@ def _is_watched(stages: np.ndarray) -> bool:
 
 
 @bare_kernel
-def _judge(solution: np.record, terms: np.record, level: int, margin: float) -> None:
+def _judge(solution: np.record, terms: np.record, level: int, margin: float, unseen_gain: float) -> None:
     """Extrapolate a price once three levels agree. Until then it is NaN, and its error infinite."""
     price, change = solution.price, solution.price - solution.last_price
     wobble = change + _EXTRAPOLATION * (change - solution.last_change)
-    error = margin * max(_MARGINS[0] * abs(change), _MARGINS[1] * abs(wobble))
+    error = margin * max(_MARGINS[0] * abs(change), _MARGINS[1] * abs(wobble)) + _UNSEEN_MARGIN * unseen_gain
     if level >= 2 and error <= terms.tolerance * max(terms.strike, price) and abs(wobble) < math.inf:
         # The price stays on its side of the payoff and of zero, and on them if it is there.
         room = min(abs(price - terms.sign * (terms.spot - terms.strike)), price)

@@ -171,3 +171,11 @@ def test_what_it_cannot_vouch_for_is_declined(contract, market):
     results, unsolved = lattice.value(batch_of(contract, market), Request(outputs=ROWS))
     assert unsolved == len(SPOTS)
     assert np.isnan(results).all()
+
+
+@pytest.mark.parametrize("gap", [0.002, 0.004, 0.008])
+def test_an_exercise_region_thinner_than_a_cell_is_not_missed(gap):
+    """The boundary of this put has settled at its perpetual level, just above the barrier."""
+    level = 100 * 0.15 / (0.15 + 0.2**2 / 2)
+    put, market = pr.Barrier("put", "down-out", 100, level * (1 - gap), 10), pr.Market([90.0, 95.0], 0.15, 0.2)
+    assert_allclose(pr.price(put, market), pr.price(pr.Vanilla("put", 100, 10), market), rtol=0, atol=AIM)
