@@ -20,6 +20,7 @@ from pricer.intake.named import Product, decide_product
 from pricer.intake.terms import DEFAULTS, TERMS, names_of
 from pricer.intake.times import DividendsByRow
 from pricer.market import Market
+from pricer.numerics.groups import split_by
 from pricer.numerics.types import Floats, Ints, Mask
 
 NO_QUOTE = "no quote"
@@ -72,13 +73,10 @@ class Rows:
         columns = {term: column for term, column in self.fill.columns.items() if term != "contract"}
         keys = [self._products.codes, np.isnan(self.fill["valuation_date"].numbers)]
         keys += [column.codes for term, column in columns.items() if term not in ("option_type", "dividends", "side")]
-        table = np.array([key[rows] for key in keys if key.any()])
-        order = np.lexsort(table)
-        starts = 1 + np.flatnonzero((table[:, order[1:]] != table[:, order[:-1]]).any(axis=0))
         arrays = {term: self._numbers(term)[:, None] for term in columns}
         types = self.fill["option_type"]
         arrays["option_type"] = np.array([str(word) for word in types.others], dtype=object)[types.codes, None]
-        for members in np.split(rows[order], starts):
+        for members in split_by(rows, [key for key in keys if key.any()]):
             yield self._group(members, columns, arrays)
 
     def _group(self, rows: Ints, columns: dict[str, Column], arrays: dict[str, np.ndarray]) -> Group:

@@ -19,6 +19,7 @@ from pricer.intake.tables import is_rebate_curve, read_payoff, read_rebate
 from pricer.intake.terms import MAX_EXPIRY, TERMS, find_word, names_of, read_word
 from pricer.intake.times import DividendsByRow, Today, conventions, is_empty, years_in
 from pricer.market import Dividend, Market
+from pricer.numerics.groups import split_by
 from pricer.numerics.types import Floats, Ints, Mask, Number
 
 _ONLY_ROW = np.zeros(1, dtype=np.int64)
@@ -138,7 +139,7 @@ class _Call:
             }
         return {}
 
-    def _alike_in_time(self, words: dict[str, str], rows: Ints) -> Iterator[Ints]:
+    def _alike_in_time(self, words: dict[str, str], rows: Ints) -> list[Ints]:
         """The rows, parted by whatever their tables and schedules depend on."""
         frequent = any(word in STEPS_A_YEAR for word in words.values())
         is_bermudan = "exercise" in self.listed or words.get("exercise") in STEPS_A_YEAR
@@ -151,12 +152,7 @@ class _Call:
             keys += [start, self.terms["expiry"]]
         if "window_end" in self.terms and (passed := _has_closed(self.terms)).any():
             keys.append(passed)
-        if not keys or len(rows) == 1:
-            yield rows
-            return
-        table = np.array([key[rows] for key in keys])
-        order = np.lexsort(table)
-        yield from np.split(rows[order], 1 + np.flatnonzero((table[:, order[1:]] != table[:, order[:-1]]).any(axis=0)))
+        return split_by(rows, keys)
 
     def _batch(self, shared: dict[str, Any], rows: Ints) -> Batch:
         kind = type(self.contract)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_range, xl_range_abs
 
+from pricer.dates import EPOCH
 from xlwings_addin.worksheet.table import SPECS
 
 COLUMN_WIDTH = 12.5  # digits
@@ -17,7 +18,6 @@ DATE = "yyyy-mm-dd"
 _LETTERS_PER_DIGIT = 1.08  # cautious: running text in Calibri is about 1.2
 _LINE_HEIGHT, _PADDING = 15, 3  # points
 _FIRST_HIDDEN_COLUMN = 40
-_DAY_ZERO = datetime.date(1899, 12, 30)  # of Excel's serial numbers
 _CALL = re.compile(rf"\b({'|'.join(SPECS)})\(")
 
 Cell = tuple[int, int]
@@ -139,7 +139,7 @@ class Sheet:
     ) -> Area:
         """Write a constant, which may be merged across `span` columns. A date becomes its serial number."""
         if isinstance(value, datetime.date):
-            value, number = float((value - _DAY_ZERO).days), DATE
+            value, number = float((value - EPOCH).days), DATE
         if value is not None:
             self.values[row, column] = float(value) if isinstance(value, int) else value
         self.styles[row, column] = style, number

@@ -9,6 +9,7 @@ import numpy as np
 
 from pricer.errors import KindError
 from pricer.intake.terms import TERMS
+from pricer.numerics.groups import split_by
 from pricer.numerics.types import Ints
 from xlwings_addin.worksheet import cells
 from xlwings_addin.worksheet.cells import COM_ERROR, CellError
@@ -48,11 +49,8 @@ class Inputs:
     def groups(self) -> Iterator[tuple[Ints, Terms]]:
         """The readable positions and their terms, in groups that differ in numbers alone."""
         readable = np.delete(np.arange(self.size), list(self.errors))
-        keys = np.array([codes[readable] for codes, _ in self.others.values()] or [0 * readable])
-        order = np.lexsort(keys)
-        for positions in np.split(readable[order], 1 + np.flatnonzero(np.diff(keys[:, order]).any(axis=0))):
-            if positions.size:
-                yield positions, self.terms(positions)
+        for positions in split_by(readable, [codes for codes, _ in self.others.values()]):
+            yield positions, self.terms(positions)
 
     def add(self, argument: Argument, value: Any) -> None:
         """Read an argument that broadcasts."""
