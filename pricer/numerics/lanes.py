@@ -134,6 +134,17 @@ def if_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> An
 
 
 @intrinsic
+def all_less(typing: Any, left: Any, right: Any) -> Any:
+    """Whether `left < right` in every lane."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        mask = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("==", mask, mask.type(-1))
+
+    return types.boolean(left, right), _lanewise(emit)
+
+
+@intrinsic
 def as_exponent(typing: Any, lanes: Any) -> Any:
     """The floats whose exponent fields are the lowest bits of `lanes`."""
 

@@ -38,7 +38,6 @@ _KINDS: dict[type[Contract], int] = {
 }
 _KNOCK_OUTS = {"put": "up-out", "call": "down-out"}
 _INVERTED = (Vanilla, Barrier, Strangle, Quadratic)
-_BUMPED = {"vega": jobs.BUMPED_VOL, "rho": jobs.BUMPED_RATE, "yield_rho": jobs.BUMPED_YIELD}
 
 _TOLERANCE = {False: 9e-8, True: 6e-10}  # by high accuracy: the promise, less room for the sum that gives the price
 _PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
@@ -60,9 +59,7 @@ TUNING = Tuning(
     gap_at_today=0.85,
     gap_at_expiry=1.35,
     crowding=1.5,
-    first_stop=1.7,
-    second_stop=1.5,
-    later_stop=5.6,
+    first_precision=0.01,
 )
 
 _schemes = build(TUNING)
@@ -158,9 +155,8 @@ def _job_record(
     job["precision"] = _BOUNDARY_PRECISION if task is _Task.BOUNDARY else _PRICE_PRECISION
     job["clamped"], job["inverts"] = task is not _Task.UNCLAMPED, task is _Task.IMPLIED_VOL
     job["wants_european"] = request.wants("european", "premium")
+    job["wants_greeks"] = request.wants("vega", "rho", "yield_rho")
     for field, order in (("inputs", names), ("outputs", ROWS)):
         for name in set(order).intersection(job[field].dtype.names or ()):
             job[field][name] = order.index(name)
-    for name, which in _BUMPED.items():
-        job["bump_outputs"][0, which] = ROWS.index(name) if request.wants(name) else -1
     return job

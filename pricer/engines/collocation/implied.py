@@ -14,7 +14,6 @@ from pricer.engines.collocation.newton import iterate, lay_mesh
 from pricer.engines.collocation.resolution import first_level
 from pricer.engines.collocation.schemes import Schemes
 from pricer.engines.collocation.start import guess
-from pricer.engines.collocation.surface import needed_spacing
 from pricer.engines.collocation.table import look_up
 from pricer.engines.collocation.workspace import Workspace, finish, prepare, take_key
 from pricer.numerics.jit import bare_kernel
@@ -24,7 +23,7 @@ from pricer.numerics.vol_search import FIRST_VOLS, LEAST_SECANT_VOL, SCANNED_VOL
 
 _rough_deviation = bare_kernel(rough_deviation)
 
-_DRAFT_STEP = 0.03  # the last Newton step of a draft, which leaves its square: a thousandth of the premium
+_DRAFT_PRECISION = 1e-3  # of the premium
 _DRAFT_ERROR = 2e-4  # of the strike: that thousandth, if the premium is as much as a fifth
 _OUT_OF_REACH = 6.0  # deviations; a barrier this far from the spot's path is hit with a chance of 2e-9
 _FLAT = 1e-9  # a price whose elasticity in vol is less may be on its floor, where many vols fit
@@ -66,7 +65,7 @@ def _draft(work: Workspace, schemes: Schemes, curve: Floats) -> bool:
     surface, newton, scheme = work.base, work.newton, schemes.levels[1]
     if not (take_key(work, schemes) and surface.problem.sides and first_level(surface.problem, schemes) <= 1):
         return False
-    lay_mesh(newton, surface, scheme, scheme.solving, boolean(False))
+    lay_mesh(newton, surface, scheme)
     if not look_up(surface, schemes):
         guess(newton, surface, scheme.nodes, 1.0)
     rows = range(0, surface.problem.sides * WIDTH, WIDTH)
@@ -74,12 +73,12 @@ def _draft(work: Workspace, schemes: Schemes, curve: Floats) -> bool:
         start = load(surface.distance, row)
         store(surface.distance, row, start * load(work.correction, row))
         store(work.correction, row, 1.0 / start)
-    if not iterate(newton, surface, scheme, curve, _DRAFT_STEP):
+    if not iterate(newton, surface, scheme, curve, _DRAFT_PRECISION, math.inf):
         _forget_drafts(work)
         return False
     for row in rows:
         store(work.correction, row, load(work.correction, row) * load(surface.distance, row))
-    return finish(surface, scheme, curve, needed_spacing(surface, scheme.nodes))
+    return finish(work, scheme, curve)
 
 
 @bare_kernel
@@ -181,12 +180,13 @@ def _secant(
         doubt = max(doubt, abs(step) / vol) if exact else doubt
         if not (side * slope > 0 and low <= vol + step <= min(high, 3 * vol)):
             vol = min((low + high) / 2, 2 * vol)
-        elif exact and abs(step) * doubt < VOL_TOLERANCE:
+        # Across a jump in the drafts a chord is steep and its step short, so the price must be near too.
+        elif exact and max(abs(step), abs(price - quote) / (size * root)) * doubt < VOL_TOLERANCE:
             return vol + step if elasticity > _FLAT else math.nan
         else:
             vol += step
             if not exact and abs(step) * doubt * doubt < VOL_TOLERANCE:
-                exact, comparable, low, high, doubt = True, False, least, most, max(doubt, _DRAFT_STEP**2)
+                exact, comparable, low, high, doubt = True, False, least, most, max(doubt, _DRAFT_PRECISION)
         if not LEAST_SECANT_VOL < vol < SCANNED_VOLS[-1]:
             break
     return math.nan

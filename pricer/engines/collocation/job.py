@@ -14,7 +14,7 @@ Job: TypeAlias = Any
 Key: TypeAlias = Any
 
 VANILLA, KNOCK_OUT, CAPPED, STRANGLE, POWER, QUADRATIC = range(6)
-BUMPED_VOL, BUMPED_RATE, BUMPED_YIELD = range(BUMPS := 3)
+VOL, RATE, YIELD = range(SENSITIVITIES := 3)
 
 
 def _rows(names: str) -> np.dtype:
@@ -26,7 +26,7 @@ _INPUTS = _rows(
     "spot rate vol div_yield jump_rate expiry strike barrier rebate rebate_slope window_start cap"
     " put_strike call_strike put_weight call_weight constant coefficient power"
 )
-_OUTPUTS = _rows("price delta gamma theta european error")
+_OUTPUTS = _rows("price delta gamma theta vega rho yield_rho european error")
 
 JOB = np.dtype(
     [
@@ -38,10 +38,10 @@ JOB = np.dtype(
         ("curve", "f8"),  # a fingerprint of the rebate curve, or 0
         ("clamped", "i8"),  # results that theory bounds are kept inside those bounds
         ("wants_european", "i8"),
+        ("wants_greeks", "i8"),  # vega or a rho; the others come with the price
         ("inverts", "i8"),  # prices are given, and vols are sought
         ("inputs", _INPUTS),
         ("outputs", _OUTPUTS),
-        ("bump_outputs", "i8", BUMPS),  # rows of vega, rho and yield_rho; -1 if not wanted
     ]
 )
 

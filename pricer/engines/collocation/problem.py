@@ -23,6 +23,10 @@ PROBLEM = np.dtype(
     [
         ("key", KEY),
         ("drift", "f8"),  # of x
+        ("mirror", "f8"),  # 2·drift/σ²
+        ("deviation", "f8"),  # of x over the life
+        ("narrowness", "f8"),  # its inverse
+        ("digits", "f8"),  # -ln(tolerance)
         ("barrier", "f8"),  # in x; NaN if there is none
         ("has_rebate", "i8"),
         ("legs", "i8"),
@@ -75,6 +79,8 @@ def pose(problem: Problem) -> bool:
 def set_costs(problem: Problem) -> None:
     r, q, variance = problem.key.rate, problem.key.div_yield, problem.key.vol**2
     problem.drift = r - q - variance / 2
+    problem.mirror, problem.deviation = 2 * problem.drift / variance, math.sqrt(variance * problem.key.expiry)
+    problem.narrowness, problem.digits = 1 / problem.deviation, -math.log(problem.key.tolerance)
     for k in range(3):
         p = problem.power[k]
         cost = r * (1 - p) + q * p - variance * p * (p - 1) / 2

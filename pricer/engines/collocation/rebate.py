@@ -19,6 +19,8 @@ _MAX_PANELS = 20_000
 @bare_kernel
 def rebate_value(problem: Problem, curve: Floats, x: Lanes, time_left: Lanes, lanes: int) -> Jet:
     """A knock-out's rebate in the first so many lanes, with derivatives in x."""
+    if not problem.has_rebate:
+        return spread(0.0), spread(0.0), spread(0.0)
     key = problem.key
     side = math.copysign(1.0, problem.barrier)
     distance, drift = side * (problem.barrier - x), side * problem.drift

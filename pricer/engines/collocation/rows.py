@@ -2,16 +2,17 @@
 
 import math
 
-from pricer.engines.collocation.capped import contract_value, european_value
+from pricer.engines.collocation.capped import contract_greeks, contract_value, european_value, is_past_cap
 from pricer.engines.collocation.implied import lowest_vol
 from pricer.engines.collocation.job import (
-    BUMPED_VOL,
-    BUMPS,
     KNOCK_OUT,
     POWER,
     QUADRATIC,
+    RATE,
     STRANGLE,
     VANILLA,
+    VOL,
+    YIELD,
     Job,
     Key,
     exercise_value,
@@ -23,7 +24,7 @@ from pricer.engines.collocation.mesh import position_at
 from pricer.engines.collocation.schemes import Schemes
 from pricer.engines.collocation.surface import Surface, exercised_leg, set_position
 from pricer.engines.collocation.table import fill_table
-from pricer.engines.collocation.workspace import Workspace, prepare, prepare_bumps
+from pricer.engines.collocation.workspace import Workspace, prepare
 from pricer.numerics.jit import bare_kernel, entry_kernel
 from pricer.numerics.types import Floats, Ints
 
@@ -62,8 +63,8 @@ def solve_rows(
     work, schemes, job = works[0], all_schemes[0], jobs[0]
     if not schemes.has_table:
         fill_table(work.newton, work.base, schemes, curve)
-    work.base.problem.key.kind = math.nan
-    work.uses_cache = len(rows) <= len(work.cache)  # more would only push one another out
+    work.base.problem.key.kind, work.base.wants_greeks = math.nan, job.wants_greeks
+    work.uses_cache = numbers.shape[1] <= len(work.cache)  # more rows would only push one another out
     ready, unsolved, unit = False, 0, 0.0
     for row in rows:
         spot, quote = numbers[job.inputs.spot, row], results[job.outputs.price, row]
@@ -80,7 +81,7 @@ def solve_rows(
                 if not same_key(work.key, work.base.problem.key):
                     ready = prepare(work, schemes, curve)
                 if ready:
-                    _value_row(work, schemes, job, curve, spot, x, amount, intrinsic, results[:, row])
+                    _value_row(work, job, curve, spot, x, amount, intrinsic, results[:, row])
         unsolved += math.isnan(results[job.outputs.price, row])
     if not unsolved:
         _track_boundaries(work.base, unit, track)
@@ -90,7 +91,6 @@ def solve_rows(
 @bare_kernel
 def _value_row(
     work: Workspace,
-    schemes: Schemes,
     job: Job,
     curve: Floats,
     spot: float,
@@ -103,7 +103,7 @@ def _value_row(
     value, slope, bend = contract_value(surface, curve, x)
     if not abs(value) + abs(slope) + abs(bend) < 1e250:
         return
-    exercised = exercised_leg(surface, x) >= 0 or (key.cap > 0 and key.sign * (x - math.log(key.cap)) >= 0)
+    exercised = exercised_leg(surface, x) >= 0 or is_past_cap(key, x)
     price = intrinsic if exercised or (job.clamped and amount * value < intrinsic) else amount * value
     decay = key.rate * value - (key.rate - key.div_yield) * slope - key.vol**2 * (bend - slope) / 2
     # A convex payoff has no negative gamma or vega but by rounding.
@@ -116,12 +116,13 @@ def _value_row(
         european = amount * european_value(surface, curve, x)
         floor = -math.inf if job.kind == POWER else 0.0
         results[at.european] = min(max(european, floor), price) if job.clamped else european
-    for which in range(BUMPS):
-        if job.bump_outputs[which] >= 0:
-            if not (exercised or work.has_bumps):
-                prepare_bumps(work, job, schemes, curve)
-            greek = 0.0 if exercised else (contract_value(work.bumped[which], curve, x)[0] - value) / work.bump[which]
-            results[job.bump_outputs[which]] = max(amount * greek, least if which == BUMPED_VOL else -math.inf) + 0.0
+    if job.wants_greeks and exercised:
+        results[at.vega] = results[at.rho] = results[at.yield_rho] = 0.0
+    elif job.wants_greeks:
+        greeks = surface.greeks
+        contract_greeks(surface, curve, x, greeks)
+        results[at.vega] = max(amount * greeks[VOL], least) + 0.0
+        results[at.rho], results[at.yield_rho] = amount * greeks[RATE] + 0.0, amount * greeks[YIELD] + 0.0
 
 
 @bare_kernel

@@ -18,7 +18,6 @@ from pricer.numerics.types import Floats
 
 Schemes: TypeAlias = Any
 Scheme: TypeAlias = Any
-Rule: TypeAlias = Any
 
 
 class Tuning(NamedTuple):
@@ -33,26 +32,16 @@ class Tuning(NamedTuple):
     gap_at_today: float  # between the last two nodes, in steps of their angle
     gap_at_expiry: float  # before the first node
     crowding: float  # of Gauss points towards zero lag, for each e-fold of their number
-    first_stop: float  # see `resolution._last_step`
-    second_stop: float
-    later_stop: float
+    first_precision: float  # of the first level, which only improves the start
 
 
-# Nodes, and Gauss points in each node's integral. The first only improves the start; each later one costs about three
-# times the one before.
-_RESOLUTIONS = ((8, 4), (8, 7), (16, 11), (16, 23), (24, 31), (32, 47), (48, 79))
+# Nodes, and Gauss points in each node's integral. The first only improves the start. The others have a point for each
+# node at least: a turn of the boundary that fell between points would escape the estimate, which uses the same ones.
+_RESOLUTIONS = ((8, 4), (8, 8), (16, 16), (16, 23), (24, 31), (32, 47), (48, 79))
 LEVELS = len(_RESOLUTIONS)
-RULES = 2 * LEVELS
-TABLE_SHAPE = (6, 34, 105)  # see `table`
+TABLE_SHAPE = (6, 18, 105)  # see `table`
 MAX_NODES = _RESOLUTIONS[-1][0]
-
-
-def _points_to_check(points: int) -> int:
-    """Gauss's rule converges geometrically, so a third more points keep a third more digits: two or more."""
-    return 4 * points // 3
-
-
-MAX_POINTS = _points_to_check(_RESOLUTIONS[-1][1]) + 1
+MAX_POINTS = _RESOLUTIONS[-1][1] + 1
 
 
 def in_whole_lines(fields: list[tuple[Any, ...]]) -> np.dtype:
@@ -60,23 +49,17 @@ def in_whole_lines(fields: list[tuple[Any, ...]]) -> np.dtype:
     return np.dtype([*fields, ("padding", "u1", (-np.dtype(fields).itemsize % (8 * WIDTH),))])
 
 
-_RULE = in_whole_lines(
-    [
-        ("interpolation", "f8", MAX_NODES * MAX_POINTS * MAX_NODES),  # [group, point, node, lane]: y² from y² at nodes
-        ("gap", "f8", MAX_POINTS),  # how far each point lies below its node, as a share of the node's position
-        ("gap_weight", "f8", MAX_POINTS),
-        ("index", "i8"),  # among all rules
-        ("points", "i8"),  # the first is expiry itself, for the European part
-    ]
-)
 _SCHEME = in_whole_lines(
     [
-        ("solving", _RULE),
-        ("checking", _RULE),
+        ("interpolation", "f8", MAX_NODES * MAX_POINTS * MAX_NODES),  # [group, point, node, lane]: y² from y² at nodes
+        ("to_chebyshev", "f8", MAX_NODES * MAX_NODES),  # [node, coefficient]
         ("position", "f8", MAX_NODES),
         ("stretch", "f8", MAX_NODES),  # the length of z that each node stands for
-        ("to_chebyshev", "f8", MAX_NODES * MAX_NODES),  # [node, coefficient]
+        ("gap", "f8", MAX_POINTS),  # how far each point lies below its node, as a share of the node's position
+        ("gap_weight", "f8", MAX_POINTS),
+        ("level", "i8"),
         ("nodes", "i8"),
+        ("points", "i8"),  # the first is expiry itself, for the European part
     ]
 )
 _SCHEMES = np.dtype(
@@ -97,15 +80,13 @@ def build(tuning: Tuning) -> np.ndarray:
         steps = tuning.gap_at_today + np.arange(nodes - 2, -1, -1)
         position = np.append((1 + np.cos(np.pi * steps / (steps[0] + tuning.gap_at_expiry))) / 2, 1.0)
         to_chebyshev = np.linalg.inv(_basis(position, nodes))
-        scheme["nodes"] = nodes
+        gap, weight = _gauss(points, tuning.crowding * np.log(points / _RESOLUTIONS[1][1]))
+        interpolation = _basis(np.outer(position, 1 - gap), nodes) @ to_chebyshev
+        by_group = interpolation.reshape(-1, WIDTH, len(gap), nodes).transpose(0, 2, 3, 1)
+        scheme["nodes"], scheme["points"] = nodes, len(gap)
         _fill(scheme, position=position, stretch=np.gradient(np.append(0.0, position))[1:], to_chebyshev=to_chebyshev.T)
-        for rule, size in ((scheme["solving"], points), (scheme["checking"], _points_to_check(points))):
-            gap, weight = _gauss(size, tuning.crowding * np.log(size / _RESOLUTIONS[1][1]))
-            interpolation = _basis(np.outer(position, 1 - gap), nodes) @ to_chebyshev
-            rule["points"] = len(gap)
-            by_group = interpolation.reshape(-1, WIDTH, len(gap), nodes).transpose(0, 2, 3, 1)
-            _fill(rule, gap=gap, gap_weight=weight, interpolation=by_group)
-    schemes["levels"]["solving"]["index"], schemes["levels"]["checking"]["index"] = np.arange(RULES).reshape(2, -1)
+        _fill(scheme, gap=gap, gap_weight=weight, interpolation=by_group)
+    schemes["levels"]["level"] = np.arange(LEVELS)
     return schemes
 
 
@@ -116,7 +97,7 @@ def _basis(position: Floats, size: int) -> Floats:
 def _gauss(size: int, crowding: float) -> tuple[Floats, Floats]:
     """Gauss points in √gap, which removes the kernel's 1/√lag, after a first point at expiry with no weight."""
     root, weight = leggauss(size)
-    root, weight = (root + 1) / 2, weight / 2
+    root, weight = (1 - root) / 2, weight / 2
     if crowding > 0:
         weight *= crowding * np.cosh(crowding * root) / np.sinh(crowding)
         root = np.sinh(crowding * root) / np.sinh(crowding)

@@ -9,9 +9,11 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import boolean, int64, uint64
+from numba import int64, uint64
 
-from pricer.engines.collocation.mesh import BLOCK, CLOCK, SLOPES, VALUE, integrate, pace, set_carries, set_times
+from pricer.engines.collocation.integral import Sums, integrate
+from pricer.engines.collocation.job import SENSITIVITIES
+from pricer.engines.collocation.mesh import BLOCK, CLOCK, pace, set_times
 from pricer.engines.collocation.problem import PROBLEM, Jet, drifts, payoff
 from pricer.engines.collocation.rebate import rebate_value
 from pricer.engines.collocation.schemes import MAX_NODES, Scheme, in_whole_lines
@@ -33,10 +35,16 @@ SURFACE = in_whole_lines(
     [
         ("mesh", BLOCK, MAX_BLOCKS),
         ("cap_lag", "f8", MAX_BLOCKS * WIDTH),
-        ("cap_loss", "f8", MAX_BLOCKS * WIDTH),
+        ("cap_loss", "f8", (1 + SENSITIVITIES, MAX_BLOCKS * WIDTH)),  # for the problem, and for each bumped one
         ("distance", "f8", 2 * MAX_NODES),  # [side, node]: of each boundary from its start
-        ("chebyshev", "f8", 2 * MAX_NODES),  # [side, coefficient]: of distance²/z
+        ("square", "f8", MAX_NODES),
+        ("chebyshev", "f8", (2, MAX_NODES)),  # [side, coefficient]: of distance²/z
+        ("strength", "f8", (SENSITIVITIES, 2, MAX_NODES)),  # the same, of the sources in `greeks`
         ("problem", PROBLEM),
+        ("bumped", PROBLEM, SENSITIVITIES),
+        ("bump", "f8", SENSITIVITIES),
+        ("greeks", "f8", SENSITIVITIES),  # at the spot last asked for
+        ("wants_greeks", "i8"),
         ("clock", CLOCK),
         ("nodes", "i8"),
         ("spacing", "f8"),  # of the mesh, in w
@@ -49,7 +57,8 @@ SURFACE = in_whole_lines(
         ("timed_position", "f8"),
         ("placed", "i8"),  # blocks that are ready for this problem and position
         ("cap_horizon", "f8"),
-        ("cap_loss_now", "f8"),
+        ("cap_loss_now", "f8", 1 + SENSITIVITIES),
+        ("cap_loss_then", "f8", 1 + SENSITIVITIES),
         ("cap_blocks", "i8"),
     ]
 )
@@ -70,9 +79,8 @@ def needed_spacing(surface: Surface, nodes: int) -> float:
     1/sharpness, which errs by exp(-2(π/(spacing·sharpness))²), and half of that exponent is relied on too. Lastly,
     no wave of the boundary's polynomial is shorter than 2π/nodes, and each needs two points.
     """
-    key = surface.problem.key
-    sharpness = fastest_drift(surface) * math.sqrt(key.expiry) / key.vol
-    digits = -math.log(key.tolerance)
+    problem, digits = surface.problem, surface.problem.digits
+    sharpness = fastest_drift(surface) * problem.key.expiry * problem.narrowness
     points_in_pi = max(np.ceil(math.sqrt((2 * digits / math.pi) ** 2 + digits * sharpness**2)), nodes)
     return math.pi / points_in_pi
 
@@ -92,22 +100,34 @@ def fit(surface: Surface, scheme: Scheme) -> None:
         surface.edge[leg] = problem.start[leg]
     for side in range(problem.sides):
         surface.edge[side] += problem.direction[side] * surface.distance[(side + 1) * nodes - 1]
-        for column in range(0, nodes, WIDTH):
-            coefficients = spread(0.0)
-            for node in range(nodes):
-                distance = surface.distance[side * nodes + node]
-                coefficients += load(scheme.to_chebyshev, node * nodes + column) * (distance * distance)
-            store(surface.chebyshev, side * nodes + column, coefficients)
+        for group in range(0, nodes, WIDTH):
+            distance = load(surface.distance, side * nodes + group)
+            store(surface.square, group, distance * distance)
+        to_chebyshev(scheme, surface.square, surface.chebyshev[side])
+
+
+@inline
+def to_chebyshev(scheme: Scheme, at_nodes: Floats, coefficients: Floats) -> None:
+    for column in range(0, scheme.nodes, WIDTH):
+        sums = spread(0.0)
+        for node in range(scheme.nodes):
+            sums += load(scheme.to_chebyshev, node * scheme.nodes + column) * at_nodes[uint64(node)]
+        store(coefficients, column, sums)
+
+
+@inline
+def interpolated(coefficients: Floats, nodes: int, position: Lanes) -> Lanes:
+    """z times a Chebyshev series, by Clenshaw's recurrence."""
+    t = 2 * position - 1
+    current = previous = spread(0.0)
+    for k in range(nodes - 1, 0, -1):
+        current, previous = 2 * t * current + (coefficients[uint64(k)] - previous), current
+    return position * (t * current + (coefficients[0] - previous))
 
 
 @inline
 def distance_at(surface: Surface, side: int, position: Lanes) -> Lanes:
-    """Clenshaw's recurrence."""
-    t, lowest = 2 * position - 1, uint64(side * surface.nodes)
-    current = previous = spread(0.0)
-    for k in range(surface.nodes - 1, 0, -1):
-        current, previous = 2 * t * current + (surface.chebyshev[lowest + uint64(k)] - previous), current
-    return sqrt(maximum(0.0, position * (t * current + (surface.chebyshev[lowest] - previous))))
+    return sqrt(maximum(0.0, interpolated(surface.chebyshev[side], surface.nodes, position)))
 
 
 @bare_kernel
@@ -154,13 +174,12 @@ def _lay_mesh(surface: Surface, blocks: int) -> None:
     for side in range(surface.problem.sides):
         for block in new:
             store(block.distance, side * WIDTH, distance_at(surface, side, surface.position * (1 - load(block.gap, 0))))
-    set_carries(new, surface.problem, boolean(True))
     surface.spaced, surface.timed, surface.placed = max(surface.spaced, blocks), max(surface.timed, blocks), blocks
 
 
 @bare_kernel
-def holding_value(surface: Surface, curve: Floats, x: float, blocks: int) -> Jet:
-    """European value, rebate, and the premium over so many blocks of the mesh, with derivatives in x.
+def sums_at(surface: Surface, x: float, blocks: int) -> Sums:
+    """The European value and the premium over so many blocks of the mesh, still to be added up across the lanes.
 
     Where the premium would cancel the European value, the same sum is taken `from_payoff`: the payoff, less the flow
     on the waiting side of the boundary.
@@ -169,16 +188,21 @@ def holding_value(surface: Surface, curve: Floats, x: float, blocks: int) -> Jet
     if surface.placed < used:
         _lay_mesh(surface, used)
     less_leg, horizon = (0, 0.0) if problem.from_payoff and early else (-1, surface.time_left)
-    sums = integrate(surface.mesh[:used], problem, spread(x), less_leg, early, int64(VALUE | SLOPES))
-    value, slope, bend = total(sums[0]), total(sums[1]), total(sums[2])
+    time_left = spread(surface.time_left)
+    value, slope, bend, reflection = integrate(surface.mesh[:used], problem, spread(x), time_left, less_leg, early)
     for k in range(problem.terms if problem.smooth else 0):
         p = problem.power[k]
-        forward = problem.coefficient[0, k] * math.exp(p * x - problem.cost[k] * horizon)
+        forward = problem.coefficient[0, k] * math.exp(p * x - problem.cost[k] * horizon) / WIDTH
         value, slope, bend = value + forward, slope + p * forward, bend + p * p * forward
-    if problem.has_rebate:
-        rebate = rebate_value(problem, curve, spread(x), spread(surface.time_left), int64(1))
-        return value + first(rebate[0]), slope + first(rebate[1]), bend + first(rebate[2])
-    return value, slope, bend
+    return value, slope, bend, reflection
+
+
+@bare_kernel
+def holding_value(surface: Surface, curve: Floats, x: float, blocks: int) -> Jet:
+    """Those sums and the rebate, with derivatives in x."""
+    sums = sums_at(surface, x, blocks)
+    rebate = rebate_value(surface.problem, curve, spread(x), spread(surface.time_left), int64(1))
+    return total(sums[0]) + first(rebate[0]), total(sums[1]) + first(rebate[1]), total(sums[2]) + first(rebate[2])
 
 
 @bare_kernel
@@ -198,11 +222,9 @@ def earliest_arrival(room: float, vol: float, speed: float) -> float:
 
 
 @bare_kernel
-def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
+def needed_blocks(surface: Surface, x: float) -> tuple[int, float]:
+    """For a spot on the waiting side, with the shift that it needs if it is too near a boundary for any mesh."""
     problem, vol, time_left = surface.problem, surface.problem.key.vol, surface.time_left
-    leg = exercised_leg(surface, x)
-    if leg >= 0:
-        return payoff(problem, leg, x)[:3]
     shortest_lag, shift, least = math.inf, 0.0, _NEAREST * vol * math.sqrt(time_left)
     for side in range(problem.sides):
         room = abs(x - surface.edge[side])
@@ -212,6 +234,14 @@ def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
         shortest_lag = min(shortest_lag, earliest_arrival(room, vol, speed))
     if problem.from_payoff:  # the flow is then lost from the first instant
         shortest_lag = min(shortest_lag, _LEAST_LAG * time_left)
-    blocks = _blocks_down_to(surface, shortest_lag) if problem.sides else 0
+    return _blocks_down_to(surface, shortest_lag) if problem.sides else 0, shift
+
+
+@bare_kernel
+def american_value(surface: Surface, curve: Floats, x: float) -> Jet:
+    leg = exercised_leg(surface, x)
+    if leg >= 0:
+        return payoff(surface.problem, leg, x)[:3]
+    blocks, shift = needed_blocks(surface, x)
     value, slope, bend = holding_value(surface, curve, x - shift, blocks)
     return value + shift * slope, slope + shift * bend, bend
