@@ -108,6 +108,18 @@ def test_no_lower_vol_fits_a_knock_out_than_the_one_returned(kind):
     assert np.minimum(np.nanmax(below, axis=0), -np.nanmin(below, axis=0)).max() < 2e-7
 
 
+@pytest.mark.parametrize("kind", ["up-out", "down-out"])
+def test_a_vol_from_the_kernel_gives_its_quote_back(kind):
+    """About one knock-out in 3,000 meets a jump in the draft prices, across which a secant's step is tiny."""
+    batch = admit(*sweep.draw(np.random.default_rng(9), kind, "desk", 20_000)).batches[0][1]
+    quotes = collocation.value(batch, Request())[0][PRICE]
+    found = collocation.implied_vol(batch, quotes, Request())
+    batch, quotes = batch.changed("vol", found).take(~np.isnan(found)), quotes[~np.isnan(found)]
+    assert len(quotes) > 15_000
+    misses = np.abs(collocation.value(batch, Request())[0][PRICE] - quotes)
+    assert (misses < 1e-7 * np.maximum(batch["strike"], quotes)).all()
+
+
 @pytest.mark.parametrize(
     ("contract", "spot", "quote", "words"),
     [

@@ -40,8 +40,8 @@ _KNOCK_OUTS = {"put": "up-out", "call": "down-out"}
 _INVERTED = (Vanilla, Barrier, Strangle, Quadratic)
 
 _TOLERANCE = {False: 9e-8, True: 6e-10}  # by high accuracy: the promise, less room for the sum that gives the price
-_PRICE_PRECISION = 1e-4  # keeps the Greeks sound where the premium is too small to matter to the price
-_BOUNDARY_PRECISION = 1e-7
+_PRICE_PRECISION = {False: 2e-5, True: 2e-7}  # keeps the Greeks sound where the premium is too small to matter
+_BOUNDARY_PRECISION = 2e-8
 _BOUNDARY_SPAN = 8  # a solve gives the boundary back to this fraction of its life; shorter times get their own
 _BOUNDARY_DEVIATION = 1e-3  # of the shortest life solved: nearer to expiry, its error is already below 1e-6
 
@@ -58,7 +58,7 @@ TUNING = Tuning(
     barrier_share=0.004,
     gap_at_today=0.85,
     gap_at_expiry=1.35,
-    crowding=1.5,
+    crowding=2.2,
     first_precision=0.01,
 )
 
@@ -152,7 +152,7 @@ def _job_record(
     job = np.zeros(1, jobs.JOB)
     job["kind"], job["sign"] = kind, 1.0 if option_type == "call" else -1.0
     job["horizon"], job["curve"], job["tolerance"] = horizon, curve_print, _TOLERANCE[request.high_accuracy]
-    job["precision"] = _BOUNDARY_PRECISION if task is _Task.BOUNDARY else _PRICE_PRECISION
+    job["precision"] = _BOUNDARY_PRECISION if task is _Task.BOUNDARY else _PRICE_PRECISION[request.high_accuracy]
     job["clamped"], job["inverts"] = task is not _Task.UNCLAMPED, task is _Task.IMPLIED_VOL
     job["wants_european"] = request.wants("european", "premium")
     job["wants_greeks"] = request.wants("vega", "rho", "yield_rho")

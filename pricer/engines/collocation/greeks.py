@@ -15,8 +15,7 @@ from numba import boolean, int64
 
 from pricer.engines.collocation.integral import Sums, integrate
 from pricer.engines.collocation.job import RATE, SENSITIVITIES, VOL, YIELD, copy_key
-from pricer.engines.collocation.mesh import Blocks
-from pricer.engines.collocation.newton import Newton, interpolate, lay_mesh, set_matrix
+from pricer.engines.collocation.mesh import Block
 from pricer.engines.collocation.problem import Problem, payoffs, set_costs
 from pricer.engines.collocation.rebate import rebate_value
 from pricer.engines.collocation.schemes import Scheme
@@ -28,9 +27,9 @@ from pricer.engines.collocation.surface import (
     sums_at,
     to_chebyshev,
 )
+from pricer.engines.collocation.system import Newton, interpolate, lay_mesh, set_matrix, solve_system
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, Lanes, first, load, spread, store, total
-from pricer.numerics.linear import eliminate
 from pricer.numerics.special import exp, expm1
 from pricer.numerics.types import Floats
 
@@ -65,10 +64,7 @@ def prepare_greeks(newton: Newton, surface: Surface, scheme: Scheme, curve: Floa
                 for block in blocks[1:]:
                     store(block.slope_pull, leg * WIDTH, _source(block, problem, leg, x))
             set_matrix(newton, surface, scheme, row, group, spread(0.0))
-    if size == WIDTH:  # as in Newton's method
-        eliminate(newton.system, WIDTH, SENSITIVITIES)
-    else:
-        eliminate(newton.system, size, int64(SENSITIVITIES))
+    solve_system(newton, size, SENSITIVITIES)
     for which in range(SENSITIVITIES):
         for side in range(problem.sides):
             to_chebyshev(scheme, newton.system[(size + which) * size + side * nodes :], surface.strength[which, side])
@@ -96,7 +92,7 @@ def american_greeks(surface: Surface, curve: Floats, x: float, greeks: Floats) -
 
 
 @inline
-def _source(block: Blocks, problem: Problem, leg: int, x: Lanes) -> Lanes:
+def _source(block: Block, problem: Problem, leg: int, x: Lanes) -> Lanes:
     """What sources at a block's points are worth at x: the discounted density of the paths that miss the barrier.
 
     They grow with the payoff's fastest power, which no polynomial could follow across a boundary that runs far out.

@@ -10,10 +10,11 @@ from numba import boolean
 
 from pricer.engines.collocation.capped import contract_value
 from pricer.engines.collocation.job import KNOCK_OUT, QUADRATIC, VANILLA, Key
-from pricer.engines.collocation.newton import iterate, lay_mesh
+from pricer.engines.collocation.newton import iterate
 from pricer.engines.collocation.resolution import first_level
 from pricer.engines.collocation.schemes import Schemes
 from pricer.engines.collocation.start import guess
+from pricer.engines.collocation.system import lay_mesh
 from pricer.engines.collocation.table import look_up
 from pricer.engines.collocation.workspace import Workspace, finish, prepare, take_key
 from pricer.numerics.jit import bare_kernel

@@ -17,6 +17,7 @@ from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, Lanes, load, sqrt, store
 from pricer.numerics.special import exp, expm1
 
+Block: TypeAlias = Any
 Blocks: TypeAlias = Any
 Clock: TypeAlias = Any
 
@@ -34,11 +35,8 @@ BLOCK = np.dtype(
         # How the value at the boundary of one side, and its slope, move with the distance of each leg.
         ("value_pull", "f8", 2 * 2 * WIDTH),  # [side, leg]
         ("slope_pull", "f8", 2 * WIDTH),  # of the side that was last integrated
-        (
-            "level",
-            "f8",
-            WIDTH,
-        ),  # the boundary, or the kink; this and the next two pass between the loops of `integrate`
+        # These pass between the loops of `integrate`.
+        ("level", "f8", WIDTH),  # the boundary, or the kink
         ("d", "f8", WIDTH),
         ("bell", "f8", 3 * WIDTH),  # e^(pₖx - λₖs - (d + pₖσ√s)²/2), times the term's amount
     ]

@@ -3,17 +3,19 @@
 import math
 
 from pricer.engines.collocation.mesh import settling_rate
-from pricer.engines.collocation.newton import Newton, iterate, lay_mesh, mismatch
+from pricer.engines.collocation.newton import iterate, mismatch
 from pricer.engines.collocation.problem import Problem
 from pricer.engines.collocation.schemes import LEVELS, Scheme, Schemes
 from pricer.engines.collocation.start import guess
 from pricer.engines.collocation.surface import Surface, distance_at, fit
+from pricer.engines.collocation.system import Newton, lay_mesh
 from pricer.engines.collocation.table import look_up
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, if_less, load, maximum, spread, store
 from pricer.numerics.types import Floats
 
 _GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better
+_UNSEEN_AT_8_POINTS = 1e-6  # of the premium: about that rule's own error, part of which escapes its estimate
 _FAILURES = 4  # of Newton's method, after which a finer level will not help
 _NODES_FOR_A_CURVE = 24  # the corners of a rebate schedule could pass unseen between fewer
 _LEAST_GROWTH = 0.8  # of a distance from node to node: it is 1 in theory, and interpolation never wiggles this much
@@ -55,7 +57,7 @@ def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> 
             solved = iterate(newton, surface, scheme, curve, schemes.tuning.first_precision, math.inf)
         if not (solved := solved and _recedes(surface, scheme.nodes)):
             failures, error = failures + 1, math.inf
-        if error <= _aim(newton, surface):
+        if error <= _aim(newton, surface) and (level > 1 or key.precision > _UNSEEN_AT_8_POINTS):
             return level, error
         if failures == _FAILURES:
             break
@@ -109,11 +111,8 @@ def _resample(surface: Surface, coarser: Scheme, scheme: Scheme) -> None:
         for group in range(0, scheme.nodes, WIDTH):
             position = load(scheme.position, group)
             fitted = maximum(distance_at(surface, side, position), least)
-            store(
-                surface.distance,
-                side * scheme.nodes + group,
-                if_less(position, earliest, least * position / earliest, fitted),
-            )
+            start = if_less(position, earliest, least * position / earliest, fitted)
+            store(surface.distance, side * scheme.nodes + group, start)
 
 
 @bare_kernel

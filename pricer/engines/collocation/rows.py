@@ -90,14 +90,7 @@ def solve_rows(
 
 @bare_kernel
 def _value_row(
-    work: Workspace,
-    job: Job,
-    curve: Floats,
-    spot: float,
-    x: float,
-    amount: float,
-    intrinsic: float,
-    results: Floats,
+    work: Workspace, job: Job, curve: Floats, spot: float, x: float, amount: float, intrinsic: float, results: Floats
 ) -> None:
     surface, key, at = work.base, work.key, job.outputs
     value, slope, bend = contract_value(surface, curve, x)

@@ -32,12 +32,12 @@ class Tuning(NamedTuple):
     gap_at_today: float  # between the last two nodes, in steps of their angle
     gap_at_expiry: float  # before the first node
     crowding: float  # of Gauss points towards zero lag, for each e-fold of their number
-    first_precision: float  # of the first level, which only improves the start
+    first_precision: float  # of the premium, at the first level
 
 
 # Nodes, and Gauss points in each node's integral. The first only improves the start. The others have a point for each
 # node at least: a turn of the boundary that fell between points would escape the estimate, which uses the same ones.
-_RESOLUTIONS = ((8, 4), (8, 8), (16, 16), (16, 23), (24, 31), (32, 47), (48, 79))
+_RESOLUTIONS = ((8, 4), (8, 8), (16, 18), (16, 25), (24, 31), (32, 47), (48, 79))
 LEVELS = len(_RESOLUTIONS)
 TABLE_SHAPE = (6, 18, 105)  # see `table`
 MAX_NODES = _RESOLUTIONS[-1][0]

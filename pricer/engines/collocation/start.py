@@ -6,9 +6,9 @@ the answer.
 
 import math
 
-from pricer.engines.collocation.newton import Newton
 from pricer.engines.collocation.problem import Problem, payoff, payoffs
 from pricer.engines.collocation.surface import Surface
+from pricer.engines.collocation.system import Newton
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, Lanes, if_less, load, log, maximum, minimum, spread, sqrt, store, total
 from pricer.numerics.special import exp, expm1

@@ -13,11 +13,12 @@ import math
 
 from pricer.engines.collocation.job import VANILLA, clear_key
 from pricer.engines.collocation.mesh import set_clock
-from pricer.engines.collocation.newton import Newton, iterate, lay_mesh
+from pricer.engines.collocation.newton import iterate
 from pricer.engines.collocation.problem import pose
 from pricer.engines.collocation.schemes import TABLE_SHAPE, Schemes
 from pricer.engines.collocation.start import guess
 from pricer.engines.collocation.surface import Surface
+from pricer.engines.collocation.system import Newton, lay_mesh
 from pricer.numerics.jit import bare_kernel, inline
 from pricer.numerics.lanes import WIDTH, load, log, spread, store, total
 from pricer.numerics.special import exp

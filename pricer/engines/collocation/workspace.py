@@ -9,11 +9,11 @@ from pricer.engines.collocation.capped import prepare_cap
 from pricer.engines.collocation.greeks import prepare_greeks
 from pricer.engines.collocation.job import KEY, copy_key, fingerprint, same_key
 from pricer.engines.collocation.mesh import set_clock
-from pricer.engines.collocation.newton import NEWTON
 from pricer.engines.collocation.problem import pose
 from pricer.engines.collocation.resolution import solve
 from pricer.engines.collocation.schemes import MAX_NODES, Scheme, Schemes, in_whole_lines
 from pricer.engines.collocation.surface import LEAST_SPACING, SURFACE, fit, needed_spacing, set_spacing
+from pricer.engines.collocation.system import NEWTON
 from pricer.numerics.jit import bare_kernel
 from pricer.numerics.lanes import WIDTH, load, store
 from pricer.numerics.types import Floats

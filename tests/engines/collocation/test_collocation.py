@@ -75,6 +75,42 @@ def test_greeks_are_the_slopes_of_the_price(name):
     assert yield_rho == pytest.approx(slope("div_yield", 1e-4), rel=1e-4, abs=1e-3)
 
 
+def central_difference(batch, term, step):
+    up, down = (
+        collocation.value(batch.changed(term, batch[term] + shift), Request(high_accuracy=True))[0][PRICE]
+        for shift in (step, -step)
+    )
+    return (up - down) / (2 * step)
+
+
+@pytest.mark.parametrize("kind", sweep.KINDS)
+def test_vega_and_the_rhos_are_slopes_across_the_desk_range(kind):
+    batch = admit(*sweep.draw(np.random.default_rng(32), kind, "desk", 300)).batches[0][1]
+    # Close to zero the price follows the logarithm of a rate, which a difference cannot.
+    batch = batch.take(np.minimum(np.abs(batch["rate"]), np.abs(batch["div_yield"])) > 5e-3)
+    results = collocation.value(batch, Request(outputs=OUTPUTS))[0]
+    for row, term in ((VEGA, "vol"), (RHO, "rate"), (YIELD_RHO, "div_yield")):
+        slopes = central_difference(batch, term, 2e-5)
+        misses = np.abs(results[row] - slopes) / np.maximum(batch.contract.scale, np.abs(slopes))
+        assert np.isfinite(misses).sum() > 100
+        assert np.nanmax(misses) < 2e-4
+
+
+@pytest.mark.parametrize(
+    ("contract", "market", "output", "term", "step"),
+    [
+        # The boundary runs out to a million strikes, where the yield costs a great deal.
+        (pr.Vanilla("call", 124.9, 7.068), pr.Market(217.9, -2.574e-4, 0.8851), "yield_rho", "div_yield", 1e-10),
+        (pr.Vanilla("put", 139.9, 8.406), pr.Market(24.67, 3.714e-4, 0.2406), "rho", "rate", 1e-6),
+        (pr.Quadratic(2248, 0.0368), pr.Market(2240, 0, 1.415e-4, 0.001172), "vega", "vol", 1e-5),
+    ],
+)
+def test_greeks_where_a_rate_or_a_vol_is_tiny(contract, market, output, term, step):
+    moved = replace(market, **{term: getattr(market, term) + step * np.array([0, 1, 2])})
+    slope = pr.price(contract, moved, accuracy="high") @ [-3, 4, -1] / (2 * step)
+    assert evaluate(contract, market, (output,)).values[0] == pytest.approx([slope], rel=2e-3)
+
+
 @pytest.mark.parametrize("name", ["put", "call", "strangle"])
 def test_the_rhos_where_any_change_of_rate_or_yield_would_bring_in_a_boundary(name):
     """It comes from infinitely far away, so they are the European ones."""
