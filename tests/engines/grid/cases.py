@@ -79,7 +79,7 @@ def draw(rng, kind, *, dividends=False, jumps=False, window=False, extreme=False
         spots = contract.barrier * np.exp(-gaps if contract.is_up else gaps)
     if kind in DOUBLES and not window:
         spots = contract.lower * (contract.upper / contract.lower) ** np.array([1e-3, *rng.random(3), 0.99])
-    terms = _jumps(rng, extreme and rng.random() < 0.4) if jumps else {}
+    terms = jump_terms(rng, extreme and rng.random() < 0.4) if jumps else {}
     if dividends:
         dates, largest = life * rng.random(rng.integers(1, 5)), 1.0 if extreme else 0.08
         terms["dividends"] = [(date, strike * log_uniform(rng, 1e-3, largest)) for date in dates]
@@ -131,7 +131,7 @@ def _curve(rng, level, times, is_vol):
     return pr.Curve(list(zip(times, np.sqrt(means), strict=True)))
 
 
-def _jumps(rng, extreme):
+def jump_terms(rng, extreme):
     if extreme:
         rate, mean = log_uniform(rng, 1e-3, 100), rng.uniform(-3, 3) * rng.choice([1, 0.1])
         deviation = rng.choice([0.0, log_uniform(rng, 1e-3, 2), log_uniform(rng, 0.1, 2)])
