@@ -17,6 +17,8 @@ REACH = np.dtype([("low", "f8"), ("high", "f8"), ("variance", "f8")])
 KINK_SHARE = 1 / 3  # of the cells to a deviation of the whole life, which the deviation since a kink must have
 NEGLIGIBLE_SPOT = 1e-8  # of the strike: no value differs by more than this from that at zero
 _GRADING = (1 / 40, 1 / 300)  # of the variance so far; about where the error for a given time is least
+_BAND_DEVIATIONS, _BAND_SHARE, _WIDEST_BAND = 4.8, 0.2, 2.0  # with jumps: a usual reach, a band's share of it, ln S
+_FIRST_STAGE_DEVIATIONS = 300.0  # in a band at most, or a very short first stage would need too many nodes
 
 
 @bare_kernel
@@ -54,6 +56,21 @@ def grade(stages: np.ndarray, terms: np.record, graded: np.ndarray) -> int:
         graded[count].start = start
         count += 1
     return count
+
+
+@bare_kernel
+def band_width(stages: np.ndarray, terms: np.record) -> float:
+    """In ln S, of the spots that share a solve. It is a small part of what the mesh must cover for one spot."""
+    variance = 0.0
+    for stage in stages:
+        variance += stage.variance * (stage.end - stage.start)
+    width = 0.5 * min(math.sqrt(variance), 1.0)
+    if terms.jump_rate:
+        # Jumps reach far beyond the diffusion that sets the spacing, so a solve is costly and should serve many.
+        down = jumps.reach_of(terms, terms.expiry, variance, _BAND_DEVIATIONS, -1.0)
+        up = jumps.reach_of(terms, terms.expiry, variance, _BAND_DEVIATIONS, 1.0)
+        width = min(_BAND_SHARE * (down + up), _WIDEST_BAND)
+    return min(width, _FIRST_STAGE_DEVIATIONS * math.sqrt(stages[0].variance * stages[0].end))
 
 
 @bare_kernel

@@ -7,7 +7,7 @@ import numpy as np
 from pricer.engines.lattice import jumps
 from pricer.engines.lattice.layer import CURVATURE, SLOPE, VALUE, position_of, stencil, weights
 from pricer.engines.lattice.march import drift_of
-from pricer.engines.lattice.mesh import find_reaches, grade
+from pricer.engines.lattice.mesh import band_width, find_reaches, grade
 from pricer.engines.lattice.rollback import roll_back
 from pricer.engines.timeline import lay_out
 from pricer.numerics.jit import bare_kernel, entry_kernel
@@ -79,7 +79,7 @@ def solve_rows(
             if spot <= 0 or (watched_now and not terms.lower < spot < terms.upper):
                 continue
             cells = solution.cells = solution.cells * (LEVEL_RATIO if level else 1.0) or _first_cells(stages, terms)
-            width = 0.5 * min(math.sqrt(stage.variance * stage.end), 1.0)
+            width = band_width(stages, terms)
             band = np.floor(math.log(spot / terms.strike) / width)
             if solved != (terms.case, band, cells):
                 solved, low = (terms.case, band, cells), math.log(terms.strike) + band * width
