@@ -19,6 +19,9 @@ RARITY = 16.0  # paths that leave the mesh have a chance below e^-16 = 1e-7, and
 LONGEST_LENGTH = 1.0
 _SHORTEST_LENGTH = 1e-7
 _RANGE_WIDTH = 4.0  # lengths
+# A mesh that reaches as far as jumps do is costly however narrow its range. So that is widened towards a usual move of
+# the spot, in log-spot, but by no more than a factor.
+_JUMP_RANGE, _MOST_WIDENING = 0.4, 4.0
 _TILTS = np.geomspace(0.05, 2e3, 60)
 
 
@@ -67,12 +70,14 @@ def spot_ranges(claim: Claim, life: Life, spots: Floats) -> Iterator[tuple[SpotR
     if length < LONGEST_LENGTH / 8 and not (claim.is_function or life.today.escrow):
         room = np.minimum(_room(claim, life, spots) / _RANGE_WIDTH, LONGEST_LENGTH / 4 / abs(claim.power))
         lengths *= 2 ** np.floor(np.log2(np.maximum(room / length, 1.0)))
-    places = np.round((logs - origin) / (_RANGE_WIDTH * lengths))
-    members: dict[tuple[float, float], list[int]] = {}
-    for index, key in enumerate(zip(places.tolist(), lengths.tolist(), strict=True)):
+    widths = _RANGE_WIDTH * lengths
+    if life.market.jump_rate:
+        widths = np.clip(_JUMP_RANGE, widths, _MOST_WIDENING * widths)
+    places = np.round((logs - origin) / widths)
+    members: dict[tuple[float, float, float], list[int]] = {}
+    for index, key in enumerate(zip(places.tolist(), widths.tolist(), lengths.tolist(), strict=True)):
         members.setdefault(key, []).append(index)
-    for (place, length), indices in members.items():
-        width = _RANGE_WIDTH * length
+    for (place, width, length), indices in members.items():
         yield SpotRange(origin + (place - 0.5) * width, origin + (place + 0.5) * width, length), np.array(indices)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pricer.engines.grid.interpolation import POINTS, lagrange, neighbours
 from pricer.engines.grid.mesh import NUDGE
 from pricer.numerics.jit import bare_kernel, kernel, vector_kernel
+from pricer.numerics.lanes import WIDTH, load, spread, total
 from pricer.numerics.types import Floats, Ints, Mask
 
 _CUBIC = 4
@@ -23,7 +24,7 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 class Band(NamedTuple):
-    """Row r has the weights[ends[r] : ends[r + 1]], from column first[r] on."""
+    """Row r has the weights[ends[r] : ends[r + 1]], from column first[r] on. Zeros fill its last vector."""
 
     first: Ints
     ends: Ints
@@ -43,19 +44,26 @@ def jump_matrices(
     deviation, logs, breaks = max(jump_vol, _NARROWEST_LAW), np.log(spots), breaks.copy()
     (seams,) = np.nonzero(np.diff(logs) < 2 * NUDGE)  # between the mesh and the given values outside it
     breaks[[0, *seams, *(seams + 1), -1]] = True
-    samples = _thin(logs, _SAMPLE_SPACING * min(deviation, 0.5) / resolution)
+    # Spreading is of sixth order, so at this rate its error falls as fast as the scheme's.
+    samples = _thin(logs, _SAMPLE_SPACING * min(deviation, 0.5) / resolution ** (4 / POINTS))
     first, ends, weights = _gather(spots, logs, breaks, logs[samples] + jump_mean, deviation, power)
     return Band(first, ends, jump_rate * weights), Band(*_spread(spots[samples], spots))
 
 
 @vector_kernel
 def multiply(band: Band, vector: Floats, product: Floats) -> None:
+    """The `WIDTH` places that follow the vector are read too, so they must hold finite numbers."""
     for row in range(len(product)):
-        weights, terms = band.weights[band.ends[row] : band.ends[row + 1]], vector[band.first[row] :]
-        total = 0.0
-        for k in range(len(weights)):
-            total += weights[k] * terms[k]
-        product[row] = total
+        at, end = band.ends[row], band.ends[row + 1]
+        shift = band.first[row] - at
+        one = other = spread(0.0)  # two sums, so that neither waits for the other
+        while at + WIDTH < end:
+            one += load(band.weights, at) * load(vector, at + shift)
+            other += load(band.weights, at + WIDTH) * load(vector, at + WIDTH + shift)
+            at += 2 * WIDTH
+        if at < end:
+            one += load(band.weights, at) * load(vector, at + shift)
+        product[row] = total(one + other)
 
 
 @kernel
@@ -86,7 +94,7 @@ def _gather(
         while high < last_cell and logs[high + 1] < centres[row] + above:
             high += 1
         reached[row, 0], reached[row, 1], first[row] = low, high, max(low - _CUBIC, 0)
-        ends[row + 1] = ends[row] + min(high + _CUBIC, last_cell + 2) - first[row]
+        ends[row + 1] = ends[row] + WIDTH * math.ceil((min(high + _CUBIC, last_cell + 2) - first[row]) / WIDTH)
 
     weights, rule, top = np.zeros(ends[rows]), np.empty((3, 1 + _CUBIC)), 0
     for cell in range(last_cell + 1):
@@ -130,11 +138,11 @@ def _gauss_rule(spots: Floats, low: int, high: int, left: float, right: float, r
 
 @bare_kernel
 def _normalise(weights: Floats) -> None:
-    total = 0.0
+    mass = 0.0
     for weight in weights:
-        total += weight
+        mass += weight
     for k in range(len(weights)):
-        weights[k] /= total
+        weights[k] /= mass
 
 
 @kernel
@@ -143,12 +151,12 @@ def _spread(samples: Floats, spots: Floats) -> tuple[Ints, Ints, Floats]:
     breaks = np.zeros(len(samples), np.bool_)
     breaks[0] = breaks[-1] = True
     first, ends = np.zeros(len(spots), np.int64), np.zeros(len(spots) + 1, np.int64)
-    weights, cell = np.zeros(POINTS * len(spots)), 0
+    weights, cell = np.zeros(WIDTH * len(spots)), 0
     for i in range(len(spots)):
         while samples[cell + 1] < spots[i]:
             cell += 1
         low, high = neighbours(breaks, cell, POINTS)
-        first[i], ends[i + 1] = low, ends[i] + high - low + 1
+        first[i], ends[i + 1] = low, ends[i] + WIDTH
         for j in range(low, high + 1):
             weights[ends[i] + j - low] = lagrange(samples, low, high, j, spots[i])
     return first, ends, weights

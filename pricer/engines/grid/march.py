@@ -14,6 +14,7 @@ from pricer.engines.grid.jumps import Jumps, multiply
 from pricer.engines.grid.obstacle import HOLDER, NOBODY, Step, place_edge, solve_between
 from pricer.engines.grid.stencil import CENTRE, compact_scheme, row_times
 from pricer.numerics.jit import bare_kernel, entry_kernel
+from pricer.numerics.lanes import WIDTH
 from pricer.numerics.types import Floats, Ints, Mask
 
 _MAX_PASTING_PECLET = 2.0  # in a cell with more drift than this, V - obstacle is no parabola
@@ -97,7 +98,8 @@ def march(
     record, going_on = np.zeros((steps + 1, len(recorded))), np.zeros((len(equation.drift), size))
     values, offsets = history[steps % len(history)], np.full(size, np.nan)
     result = Result(values, stops, offsets, np.zeros(size), recorded, record, going_on, kinked)
-    _march(equation, limits, events, scheme, jumps, result, cells, start, history, np.zeros((6, size)), matrix)
+    work = np.zeros((6, size + WIDTH))  # `multiply` reads whole vectors
+    _march(equation, limits, events, scheme, jumps, result, cells, start, history, work, matrix)
     return result
 
 
@@ -119,7 +121,8 @@ def _march(
     times, starts, diffusion, drift = equation.times, equation.starts, equation.diffusion, equation.drift
     gather, spread = jumps
     live, has_jumps = slice(limits.first, limits.last + 1), len(gather.first) > 0
-    past, guess, gathered, rhs, carry = work[0], work[1], work[2][: len(gather.first)], work[3][live], work[4][live]
+    past, guess, gathered = work[0][: len(cells) + 1], work[1][: len(cells) + 1], work[2][: len(gather.first)]
+    rhs, carry = work[3][live], work[4][live]
     gained, negligible, way = work[5], _NEGLIGIBLE * equation.scale, 1
     blend(sides, events.anchors, cells, history[0])
     for p in range(len(starts) - 1):
