@@ -122,7 +122,9 @@ def main(first: int, count: int) -> int:
             seconds, is_refused = timed(call)
         except pr.InputError:  # terms that do not go together
             continue
-        times.append((seconds, seed, f"{call.verb}, {type(call.contract).__name__}, {call.jumps} jumps, {call.accuracy}"))
+        times.append(
+            (seconds, seed, f"{call.verb}, {type(call.contract).__name__}, {call.jumps} jumps, {call.accuracy}")
+        )
         calls[call.jumps] += 1
         slow[call.jumps] += seconds > _LIMIT
         refused[call.jumps] += is_refused

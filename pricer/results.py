@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from pricer.errors import PricerError
+from pricer.errors import ConvergenceError, PricerError
 from pricer.numerics.types import Floats, Mask, Number
 
 # Rows of a batch's results.
@@ -28,15 +28,36 @@ def in_units(output: str, units: str, day_count: str = "act/365") -> float:
     )
 
 
+@dataclass(eq=False)
+class Budget:
+    """The time `left` to a search that takes many solves, in nominal seconds.
+
+    Those are reckoned from the size of each solve and never by a clock, so the same call always ends the same way.
+    """
+
+    left: float = 4.6  # the reckoning is good to a fifth, and a sheet should not wait for more than five
+
+    @property
+    def is_spent(self) -> bool:
+        return self.left < 0
+
+    def spend(self, seconds: float) -> None:
+        self.left -= seconds
+        if self.is_spent:
+            raise ConvergenceError("the search would take too long for these inputs")
+
+
 class Request(NamedTuple):
     """How exact an answer must be, and which of `OUTPUTS` are wanted.
 
-    The price of a trial only guides a search, so an engine may skip the work that would vouch for it.
+    The price of a trial only guides a search, so an engine may skip the work that would vouch for it. One that wants
+    its error gets the least work that gives an estimate.
     """
 
     high_accuracy: bool = False
     outputs: tuple[str, ...] = ("price",)
     is_trial: bool = False
+    budget: Budget | None = None
 
     def wants(self, *outputs: str) -> bool:
         return any(name in self.outputs for name in outputs)

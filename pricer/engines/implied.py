@@ -2,7 +2,8 @@
 
 Each batch engine that can search for vols is asked first. Of the rows that are left, those whose price is known to rise
 with vol go to a secant iteration, which takes about five prices. Every other row, and any that the iteration leaves, is
-scanned upwards from zero vol, which also finds the bound that a quote breaks.
+scanned upwards from zero vol, which also finds the bound that a quote breaks. With jumps a price is slow, so both
+searches run on trials, and a true price or two finish them.
 """
 
 from collections.abc import Callable
@@ -11,22 +12,32 @@ from importlib import import_module
 import numpy as np
 
 from pricer.contracts import BarrierOption, Quadratic, Strangle, Vanilla
-from pricer.engines import BATCH_ENGINES, limits, route
+from pricer.engines import BATCH_ENGINES, limits
+from pricer.engines.quoted import Quoted
 from pricer.errors import ConvergenceError, InputError, PricerError
 from pricer.intake.batch import Batch
 from pricer.intake.methods import Choice
 from pricer.intake.terms import MAX_VOL
 from pricer.numerics.types import Floats, Ints, Mask
-from pricer.numerics.vol_search import FIRST_VOLS, LEAST_SECANT_VOL, SCANNED_VOLS, VOL_TOLERANCE, rough_deviation
-from pricer.results import PRICE, Request
+from pricer.numerics.vol_search import (
+    FIRST_VOLS,
+    LEAST_SECANT_VOL,
+    SCANNED_VOLS,
+    SMALL_DIVIDENDS,
+    VOL_TOLERANCE,
+    rough_deviation,
+)
+from pricer.results import Request
 
 Prices = Callable[[Floats, Ints], Floats]
 """The prices of some rows, each at its own vol; NaN where there is none."""
 
 _CONVEX = (Vanilla, Strangle, Quadratic)  # payoffs
-_SMALL_DIVIDENDS = 0.25  # of the spot
 _SECANT_STEPS = 20
-_SLOPE_BUMP, _POLISHED, _LONGEST_POLISH, _POLISH_STEPS = 1e-3, 1e-6, 0.05, 5  # the first three are shares of the vol
+_TRIAL_TOLERANCE = 1e-4  # of the vol; the error of a trial moves it by more
+_POLISHED, _LONGEST_POLISH, _POLISH_STEPS = 1e-6, 0.2, 6  # the first two are shares of the vol
+_TRIAL_VEGA_ERROR = 0.1  # a share of it; a thousandth is usual
+_SLOPE_MARGIN = 10.0  # a secant's slope errs by about as much as it, and the vol, have just changed
 _SAME_PRICE = 1e-13  # of the scale; a quote this near to a value is that value
 _FLAT = 1e-5  # a price whose elasticity in vol is less may be on its floor but for an engine's error
 _WORST_FIT = 1e-4  # of the scale; more is a step in the price, not a root
@@ -78,40 +89,48 @@ def _by_batch_engines(batch: Batch, quotes: Floats, request: Request) -> Floats:
 
 def _by_pricing(batch: Batch, quotes: Floats, floor: Floats, choice: Choice) -> tuple[Floats, dict[int, PricerError]]:
     """`floor` is NaN where the quote is not clear of it."""
-    request = Request(choice.high_accuracy)
-    failures: dict[int, PricerError] = {}
-
-    def prices(vols: Floats, rows: Ints) -> Floats:
-        results, failed = route.value(batch.take(rows).changed("vol", vols), request, choice)
-        failures.update({int(rows[row]): error for row, error in failed.items()})
-        return results[PRICE]
-
-    def trials(vols: Floats, rows: Ints) -> Floats:
-        return route.value(batch.take(rows).changed("vol", vols), request._replace(is_trial=True), choice)[0][PRICE]
-
-    vols, scales = np.full(len(batch), np.nan), np.broadcast_to(batch.contract.scale, len(batch))
+    quoted, vols = Quoted(batch, quotes, choice), np.full(len(batch), np.nan)
     errors: dict[int, PricerError] = {}
-    rises = _rises(batch) & (choice.method is None)
-    if (rows := np.flatnonzero(rises & np.isfinite(floor))).size:
-        vols[rows] = _secant(prices, rows, quotes[rows], floor[rows], batch.take(rows))
-    if (rows := np.flatnonzero(limits.has_jumps(batch) & ~rises & (choice.method is None))).size:  # slow to price
-        near, (first, _, _) = _scan(trials, rows, quotes[rows], scales[rows], rises[rows])
-        # Trials cannot tell on which side of the price at zero vol a quote lies, if it is next to it.
-        fits = (near > 0) & (np.abs(first - quotes[rows]) > _WORST_FIT * np.maximum(scales[rows], np.abs(first)))
-        if (rows := rows[fits]).size:
-            vols[rows] = _polish(prices, trials, rows, quotes[rows], near[fits])
-    if (rows := np.flatnonzero(np.isnan(vols))).size:
-        scale = scales[rows]
-        vols[rows], bounds = _scan(prices, rows, quotes[rows], scale, rises[rows])
+    rises, scales = _rises(batch) & (choice.method is None), quoted.scales
+    if (rows := np.flatnonzero(rises & np.isfinite(floor) & ~quoted.is_slow)).size:
+        vols[rows] = _secant(quoted.prices, rows, quotes[rows], floor[rows], batch.take(rows), VOL_TOLERANCE)
+    pending = np.isnan(vols)
+    if (rows := np.flatnonzero(quoted.is_slow & rises)).size:  # the highest vol is quick to try, and the lowest are not
+        highest = quoted.sifted(np.full(len(rows), MAX_VOL), rows)
+        for row, bound in zip(rows.tolist(), highest.tolist(), strict=True):
+            if quotes[row] > bound:
+                pending[row], errors[row] = False, _out_of_range(quotes[row], -np.inf, bound, is_rough=True)
+    if (rows := np.flatnonzero(pending & quoted.is_slow)).size:
+        vols[rows] = _by_trials(quoted, rows, floor[rows], rises[rows])
+    if (rows := np.flatnonzero(pending & np.isnan(vols))).size:
+        scale, share = scales[rows], _POLISHED if quoted.is_slow[rows].all() else 0.0
+        vols[rows], bounds = _scan(quoted.sifted, rows, quotes[rows], scale, rises[rows], share)
         for index in np.flatnonzero(np.isnan(vols[rows])):
             row, (first, lowest, highest) = int(rows[index]), bounds[:, index]
-            if np.isnan(lowest) and row in failures:
-                errors[row] = failures[row]
+            if row in quoted.failures and (np.isnan(lowest) or quoted.is_in_doubt[row]):
+                errors[row] = quoted.failures[row]
             elif abs(quotes[row] - first) <= (margin := _margin(scale[index], first)):
                 errors[row] = _at_or_below(quotes[row], first, margin, "the value at zero vol")
             else:
-                errors[row] = _out_of_range(quotes[row], lowest, highest)
+                errors[row] = _out_of_range(quotes[row], lowest, highest, quoted.is_slow[row])
     return vols, errors
+
+
+def _by_trials(quoted: Quoted, rows: Ints, floor: Floats, rises: Mask) -> Floats:
+    """NaN where trials fit no vol, or true prices do not bear it out."""
+    quotes, scales, near = quoted.quotes[rows], quoted.scales[rows], np.full(len(rows), np.nan)
+    if (at := np.flatnonzero(rises & np.isfinite(floor))).size:
+        near[at] = _secant(
+            quoted.trials, rows[at], quotes[at], floor[at], quoted.batch.take(rows[at]), _TRIAL_TOLERANCE
+        )
+    if (at := np.flatnonzero(np.isnan(near))).size:
+        found, (first, _, _) = _scan(quoted.trials, rows[at], quotes[at], scales[at], rises[at], _TRIAL_TOLERANCE)
+        # Trials cannot tell on which side of the price at zero vol a quote lies, if it is next to it.
+        is_clear = np.abs(first - quotes[at]) > _WORST_FIT * np.maximum(scales[at], np.abs(first))
+        near[at] = np.where(is_clear, found, np.nan)
+    if (at := np.flatnonzero(near > 0)).size:
+        near[at] = _polish(quoted, rows[at], near[at])
+    return np.where(near > 0, near, np.nan)
 
 
 def _floor(batch: Batch) -> tuple[Floats, Mask]:
@@ -142,7 +161,7 @@ def _rises(batch: Batch) -> Mask:
         for dividend in batch.dividends:
             is_due = dividend.time <= batch["expiry"]
             spot, cash = spot * (1 - is_due * dividend.share), cash + is_due * dividend.cash
-    is_small = (cash <= _SMALL_DIVIDENDS * spot) & (cash * (batch.contract.scale + cash) < spot**2)
+    is_small = (cash <= SMALL_DIVIDENDS * spot) & (cash * (batch.contract.scale + cash) < spot**2)
     return is_small & (batch["expiry"] > 0)
 
 
@@ -172,18 +191,20 @@ def _at_or_below(quote: float, floor: float, margin: Floats, name: str) -> Price
     return InputError("price", f"{quote:.10g} equals {name}, for which no single vol exists")
 
 
-def _out_of_range(quote: float, lowest: float, highest: float) -> PricerError:
+def _out_of_range(quote: float, lowest: float, highest: float, is_rough: bool) -> PricerError:
+    """Bounds that may come from trials are shown with the digits that those have."""
+    least, most = (f"of about {bound:.4g}" if is_rough else f"{bound:.10g}" for bound in (lowest, highest))
     if lowest == highest:
-        return InputError("price", f"has no single vol: the contract is worth {lowest:.10g} at every vol")
+        return InputError("price", f"has no single vol: the contract is worth {least.removeprefix('of ')} at every vol")
     if quote < lowest:
-        return InputError("price", f"{quote:.10g} is below its lower bound {lowest:.10g}, the least that any vol gives")
+        return InputError("price", f"{quote:.10g} is below its lower bound {least}, the least that any vol gives")
     if quote > highest:
-        bound = f"{highest:.10g}, the most that any vol up to {MAX_VOL:g} gives"
+        bound = f"{most}, the most that any vol up to {MAX_VOL:g} gives"
         return InputError("price", f"{quote:.10g} is above its upper bound {bound}")
     return ConvergenceError(f"no vol was found at which the contract is worth {quote:.10g}")
 
 
-def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Batch) -> Floats:
+def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Batch, tolerance: float) -> Floats:
     """Secant steps on `rough_deviation`, kept inside the bracket so far."""
     spot, scale, life = batch["spot"], batch.contract.scale, np.minimum(batch["expiry"], _PERPETUAL_LIFE)
     size = np.sqrt(spot * scale) if batch.kind is not Quadratic else spot * scale
@@ -208,7 +229,7 @@ def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Ba
         # A secant's error is about the product of its last two steps, over the scale on which the function bends.
         # That is the vol, except next to an exercise boundary, where it shows as steps that shrink slowly.
         share = np.where(last_step > 0, np.maximum(last_step / vol, 0.1 * step / last_step), 1.0)
-        done = inside & (step * np.minimum(share, 1.0) < VOL_TOLERANCE)
+        done = inside & (step * np.minimum(share, 1.0) < tolerance)
         is_flat = np.abs(price - last_price) * vol < _FLAT * quotes[at] * np.abs(vol - last_vol)
         found[at[done & ~is_flat]] = proposal[done & ~is_flat]
         proposal = np.where(inside, proposal, np.minimum((low + high) / 2, 2 * vol))
@@ -219,25 +240,29 @@ def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Ba
     return found
 
 
-def _polish(prices: Prices, trials: Prices, rows: Ints, quotes: Floats, near: Floats) -> Floats:
-    """Secant steps on true prices from the vols at which `trials` fit, the first by their slope; or else NaN."""
-    found, at, vol = np.full(len(rows), np.nan), np.flatnonzero(near), near
-    miss, last_vol = prices(near, rows) - quotes, near * (1 + _SLOPE_BUMP)
-    last_miss = miss + trials(last_vol, rows) - quotes
+def _polish(quoted: Quoted, rows: Ints, near: Floats) -> Floats:
+    """Secant steps on true prices from the vols at which trials fit, the first by their vega; or else NaN."""
+    found, at, vol, quotes = np.full(len(rows), np.nan), np.arange(len(rows)), near, quoted.quotes[rows]
+    miss, slope = quoted.prices(near, rows) - quotes, quoted.trial_vegas(near, rows)
+    share = np.full(len(rows), _TRIAL_VEGA_ERROR)  # by which the slope, and so the step, may err
     for _ in range(_POLISH_STEPS):
-        proposal = vol - miss * (vol - last_vol) / (miss - last_miss)
-        done = np.abs(proposal / vol - 1) < _POLISHED
+        proposal = vol - miss / slope
+        done = np.abs(proposal / vol - 1) * share < _POLISHED
         found[at[done]] = proposal[done]
         going = ~done & (np.abs(proposal / near[at] - 1) < _LONGEST_POLISH)
-        at, vol, last_vol, last_miss = at[going], proposal[going], vol[going], miss[going]
+        at, vol, last_vol, last_miss, last_slope = (each[going] for each in (at, proposal, vol, miss, slope))
         if not at.size:
             break
-        miss = prices(vol, rows[at]) - quotes[at]
+        miss = quoted.prices(vol, rows[at]) - quotes[at]
+        slope = (miss - last_miss) / (vol - last_vol)
+        share = np.minimum(_SLOPE_MARGIN * (np.abs(slope / last_slope - 1) + np.abs(vol / last_vol - 1)), 1.0)
     return found
 
 
-def _scan(prices: Prices, rows: Ints, quotes: Floats, scale: Floats, rises: Mask) -> tuple[Floats, Floats]:
-    """The first vol that fits each row, and the first, the lowest and the highest price met on the way."""
+def _scan(
+    prices: Prices, rows: Ints, quotes: Floats, scale: Floats, rises: Mask, share: float
+) -> tuple[Floats, Floats]:
+    """The first vol that fits each row, to a `share` of itself, and the first, lowest and highest price on the way."""
     from scipy.optimize.elementwise import find_minimum, find_root
 
     first_price, lowest, highest = bounds = np.full((3, len(rows)), np.nan)
@@ -277,6 +302,6 @@ def _scan(prices: Prices, rows: Ints, quotes: Floats, scale: Floats, rises: Mask
         searching &= np.isnan(after) & ~on_floor & ~too_low
     vols = np.full(len(rows), np.nan)
     if (at := np.flatnonzero(before < after)).size:
-        root = find_root(gap, (before[at], after[at]), args=(at,), tolerances={"xatol": VOL_TOLERANCE})
+        root = find_root(gap, (before[at], after[at]), args=(at,), tolerances={"xatol": VOL_TOLERANCE, "xrtol": share})
         vols[at] = np.where(np.abs(root.f_x) <= _WORST_FIT * np.maximum(np.abs(quotes[at]), 1.0), root.x, np.nan)
     return vols, bounds

@@ -10,6 +10,7 @@ from pricer.contracts import BarrierOption, CallOrPut, Cancellable, Contract, Pa
 from pricer.curves import TermStructure
 from pricer.engines.powers import growth
 from pricer.market import Market
+from pricer.numerics.types import Floats
 from pricer.results import Boundaries
 
 Spans: TypeAlias = list[tuple[float, float]]
@@ -23,6 +24,10 @@ class Regions(NamedTuple):
 
     holder: Spans
     writer: Spans
+
+    @property
+    def edges(self) -> Floats:
+        return np.array(self.holder + self.writer).ravel()
 
 
 def live_range(contract: Contract) -> tuple[float, float]:

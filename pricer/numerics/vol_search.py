@@ -11,6 +11,7 @@ SCANNED_VOLS = (0.0, 0.003, 0.01, 0.02, 0.04, 0.07, 0.11, 0.16, 0.23, 0.32, 0.45
 VOL_TOLERANCE = 1e-9
 LEAST_SECANT_VOL = 0.005  # lower vols are slow to price, and usually mean a quote out of range
 FIRST_VOLS = (0.05, 2.0)  # the range of a search's first trial
+SMALL_DIVIDENDS = 0.25  # of the spot; larger ones may take all of it, and then a put need not gain from vol
 
 
 def rough_deviation(time_value: Number, distance: Number) -> Number:

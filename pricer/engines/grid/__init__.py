@@ -10,7 +10,7 @@ from pricer.engines.regions import name_edges
 from pricer.errors import ConvergenceError, UnsettledBoundary
 from pricer.market import Market
 from pricer.numerics.types import Floats
-from pricer.results import GAMMA, PRICE, ROWS, VEGA, Boundaries, Request, Valuation
+from pricer.results import GAMMA, PRICE, ROWS, VEGA, Boundaries, Budget, Request, Valuation
 
 
 def value(contract: Contract, market: Market, request: Request) -> Valuation:
@@ -24,9 +24,12 @@ def value(contract: Contract, market: Market, request: Request) -> Valuation:
 
 def boundary(contract: Contract, market: Market, times: Floats, request: Request) -> Boundaries:
     with np.errstate(all="ignore"):
-        by_time = regions_by_time(contract, market, times, TOLERANCE[request.high_accuracy])
+        budget = Budget()
+        by_time = regions_by_time(contract, market, times, TOLERANCE[request.high_accuracy], budget)
         failed = np.array([regions is None for regions in by_time])
         reason = f"the boundary does not settle with {times[failed.argmax()]:g} years left"
+        if budget.is_spent:
+            reason = f"the boundary would take too long at {failed.sum():,} of these times; ask for fewer at once"
         if (settled := next((regions for regions in by_time if regions is not None), None)) is None:
             raise ConvergenceError(reason)
         levels = name_edges(contract, market, [regions or settled for regions in by_time])

@@ -17,6 +17,7 @@ from pricer.market import Market
 from pricer.numerics.types import Floats, Mask
 
 _CLEAR_GAIN = 1e-13  # of the amount: more than rounding
+_FIRST_LOOK = 16  # spots
 
 
 def read_regions(problem: Problem, date: float, state: State, profile: Profile | None, probes: Floats) -> Regions:
@@ -67,14 +68,23 @@ def _read(claim: Claim, market: Market, profile: Profile, probes: Floats, rebate
     knots = profile.knots
 
     def spans(side: int, obstacle: Function) -> Spans:
-        amounts, gains = obstacle(knots), side * gain.waiting_gain(obstacle, claim, market, knots, rebate)
+        def gains(spots: Floats) -> Floats:
+            return side * gain.waiting_gain(obstacle, claim, market, spots, rebate)
+
+        def has_reason(run: slice) -> bool:
+            spots = knots[run][stopped[run] & (knots[run] >= probes[0]) & (knots[run] <= probes[-1])]
+            # With jumps a gain is costly, and a few spots nearly always show a reason.
+            return any((gains(some) < 0).any() for some in (spots[:: 1 + len(spots) // _FIRST_LOOK], spots))
+
+        amounts, stopped = obstacle(knots), profile.stops == side
         touches = np.abs(profile.values - amounts) <= TIE * np.abs(amounts)
-        stopped = profile.stops == side
         is_free = (side == WRITER) & (amounts == 0)  # nothing beats cancelling at no cost
-        held = (stopped | is_free | (touches & (gains == 0))) & _worth_taking(claim, side, amounts)
+        is_worth = _worth_taking(claim, side, amounts)
+        held = (stopped | is_free) & is_worth
+        if (is_tied := touches & is_worth & ~held).any():
+            held[is_tied] = gains(knots[is_tied]) == 0
         held[[0, -1]] = touches[[0, -1]] & held[[1, -2]]
-        reason = stopped & (gains < 0) & (knots >= probes[0]) & (knots <= probes[-1])
-        found = [(knots[first], knots[last]) for first, last in runs(held) if reason[first : last + 1].any()]
+        found = [(knots[first], knots[last]) for first, last in runs(held) if has_reason(slice(first, last + 1))]
         return [(max(low, probes[0]), min(high, probes[-1])) for low, high in found]
 
     return _sides(claim, spans)

@@ -15,6 +15,7 @@ from pricer.engines.grid.rollback import WORK_LIMIT, Problem
 from pricer.engines.grid.stage import Stage, stages_for
 from pricer.errors import InputError
 from pricer.numerics.types import Floats, Mask
+from pricer.results import Budget
 
 # Errors allowed, as shares of the contract's scale or of the price.
 STANDARD, HIGH, OUTSIDE_DESK_RANGE = 1e-6, 1e-7, 1e-5
@@ -33,7 +34,7 @@ _NEIGHBOURS = 8  # probes on each side of a spot: two grids can agree at one poi
 _NEAR_STRIKE = 0.01  # a barrier this close to the strike is a hard case
 
 
-@dataclass
+@dataclass(eq=False)
 class Solution:
     """Today's value over a range of spots, on one grid.
 
@@ -56,8 +57,8 @@ class Solution:
     _finer: "Solution | None" = None
 
     @classmethod
-    def first(cls, claim: Claim, life: Life, spots: SpotRange, tolerance: float) -> "Solution":
-        problem, resolution = _pose(claim, life, spots), _FIRST_RESOLUTION[tolerance]
+    def first(cls, claim: Claim, life: Life, spots: SpotRange, tolerance: float, budget: Budget | None) -> "Solution":
+        problem, resolution = _pose(claim, life, spots, budget), _FIRST_RESOLUTION[tolerance]
         profile, plans, work = problem.solve(resolution)
         if any(plan.is_redrawn for plan in plans):
             profile, _, work = problem.solve(resolution, plans)
@@ -145,7 +146,7 @@ def _span(stages: list[Stage]) -> tuple[float, float]:
     return min(ends), max(ends)
 
 
-def _pose(claim: Claim, life: Life, spots: SpotRange) -> Problem:
+def _pose(claim: Claim, life: Life, spots: SpotRange, budget: Budget | None) -> Problem:
     stages = stages_for(claim, life, spots)
     if claim.is_function:
         for _ in range(2):  # the growth that the first look finds widens the domain for the second
@@ -154,4 +155,4 @@ def _pose(claim: Claim, life: Life, spots: SpotRange) -> Problem:
     lowest = (math.exp(stage.domain[0]) * (1 - stage.periods[-1].share) - stage.periods[-1].cash for stage in stages)
     if min(lowest) <= 0 and claim.is_infinite_at_zero:
         raise InputError("dividends", "can take the spot to zero, where this payoff is infinite")
-    return Problem(claim, life, stages, claim.typical_amount(stages[0].core, spots.length))
+    return Problem(claim, life, stages, claim.typical_amount(stages[0].core, spots.length), budget)

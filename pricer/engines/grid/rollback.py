@@ -23,6 +23,7 @@ from pricer.engines.grid.search import Function
 from pricer.engines.grid.stage import Stage
 from pricer.errors import ConvergenceError
 from pricer.numerics.types import Floats
+from pricer.results import Budget
 
 WORK_LIMIT = 3e8  # of one solve, in plain steps of one node: about 10 ns each
 
@@ -78,12 +79,13 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """A claim over its life, in `stages` from expiry back. `scale` is a typical amount."""
+    """A claim over its life, in `stages` from expiry back. `scale` is a typical amount. Solves draw on the `budget`."""
 
     claim: Claim
     life: Life
     stages: list[Stage]
     scale: float
+    budget: Budget | None = None
 
     def solve(self, resolution: float, plans: list[Plan] | None = None) -> tuple[Profile, list[Plan], float]:
         """Today's values, the plan of each stage, and the work done."""
@@ -107,6 +109,8 @@ class Problem:
             work += _work(self.claim, stage, layout, jumps)
             if work > WORK_LIMIT:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
+            if self.budget:
+                self.budget.spend(_seconds(self.claim, stage, layout, jumps))
             state, profile, stopping = self._solve(state, stage, layout, jumps)
             if plans is None:
                 plan, corners = better_plan(self.claim, plan, corners, stage, layout, stopping)
@@ -167,3 +171,13 @@ def _work(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
     obstacles = (2 * bool(stage.velocity) + (not claim.is_convex)) * stage.american
     step = len(layout.spots) * (1 + obstacles + bool(stage.market.jump_rate)) + len(gather.weights) / 25
     return (1 + claim.knocks_in) * len(layout.times) * step + 2000 * len(gather.first)
+
+
+def _seconds(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
+    """All that a stage takes on a usual processor, as fitted to measured times. `_work` leaves out what Python does."""
+    gather, nodes, steps = jumps[0], len(layout.spots), (1 + claim.knocks_in) * len(layout.times)
+    step = nodes * (15 + stage.american * (4 if claim.is_convex else 26)) + len(gather.weights) / 8
+    setting_up = (
+        7e5 + 3e5 * claim.knocks_in + 6e4 * len(stage.periods) + 4e3 * len(gather.first) + 70 * len(gather.weights)
+    )
+    return 1e-9 * (steps * step + setting_up)

@@ -1,7 +1,7 @@
 """Stages: the runs of periods that are solved on one mesh, and the log-spots that each mesh covers."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,7 +27,8 @@ class Stage(NamedTuple):
     date whose values are wanted.
 
     At the stage's end the mesh covers `domain`, and has cells of a share of `length` over `core` and around the
-    `busy` log-spots. It is finer still around `edges`, where a free boundary is to be located.
+    `busy` log-spots. It is finer still around `edges`, where a free boundary is to be located. Each period
+    may have one of the `horizons`: the years over which the value changes its shape then.
     """
 
     periods: list[Period]
@@ -39,6 +40,7 @@ class Stage(NamedTuple):
     today: float = 0.0
     busy: tuple[float, ...] = ()
     edges: tuple[float, ...] = ()
+    horizons: tuple[float, ...] = ()
 
     @property
     def start(self) -> float:
@@ -66,11 +68,9 @@ class Stage(NamedTuple):
         return self._replace(periods=periods, market=life.market_over(periods))
 
 
-def runs_of_periods(
-    claim: Claim, life: Life, today: float, until: float, cuts: Iterable[float] = ()
-) -> Iterator[list[Period]]:
-    """The life between two dates, cut at least on the given ones. The first period is alone, as it is read directly."""
-    inner = {cut for cut in (*cuts, *life.changes, *claim.rebate_dates) if today < cut < until}
+def runs_of_periods(claim: Claim, life: Life, today: float, until: float) -> Iterator[list[Period]]:
+    """The life between two dates. The first period is alone, as it is read directly."""
+    inner = {cut for cut in (*life.changes, *claim.rebate_dates) if today < cut < until}
     for start, end in pairwise([today, *sorted(inner), until]):
         run: list[Period] = []
         for period in life.between(start, end):

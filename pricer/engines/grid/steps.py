@@ -41,8 +41,9 @@ def time_steps(claim: Claim, stage: Stage, length: float) -> tuple[Floats, int]:
     lengths = min(travel / length, _LONGEST_TRAVEL)
     needed = math.hypot(_STEPS_PER_LENGTH * lengths, _STEPS_PER_EFOLD * _efolds(claim, market, years))
     spans, ends = np.array([(period.years, period.end) for period in stage.periods[::-1]]).T
-    # Errors made long before today have been smoothed away by then.
-    after_events = np.maximum(_STEPS * (spans / (ends - stage.today)) ** (1 / 3), _FEWEST_STEPS)
+    # Errors made long before today have been smoothed away by then, and a period far from any event makes few.
+    horizons = np.maximum(ends - stage.today, stage.horizons[::-1] or 0.0)
+    after_events = np.maximum(_STEPS * (spans / horizons) ** (1 / 3), _FEWEST_STEPS)
     shares = spans / years
     steps = np.hypot(after_events, shares * needed)
     damped = years * speed**2 / (_DAMPED_STEP * market.vol**2) if market.vol**2 else speed and math.inf

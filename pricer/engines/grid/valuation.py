@@ -37,6 +37,7 @@ def _case(contract: Contract, market: Market) -> tuple[Claim, Life]:
     return Claim.of(contract), Life(contract, market)
 
 
+# The budget is part of the key, so that what a search can afford does not depend on the calls before it.
 _first_solution = lru_cache(_CACHED)(Solution.first)
 
 
@@ -47,10 +48,12 @@ def value_rows(contract: Contract, market: Market, request: Request) -> Floats:
     is_kept = contract.pieces is not None
     claim, life = _case(contract, terms) if is_kept else _case.__wrapped__(contract, terms)
     tolerance, spots = tolerance_of(contract, life, request.high_accuracy), market.spot - life.today.escrow
+    first = _first_solution if is_kept else Solution.first
     for spot_range, pending in spot_ranges(claim, life, spots):
-        solution: Solution | None = (_first_solution if is_kept else Solution.first)(claim, life, spot_range, tolerance)
+        solution: Solution | None = first(claim, life, spot_range, tolerance, request.budget)
         while solution is not None:
-            settled = solution.settles(spots[pending]) | request.is_trial
+            is_tried = request.is_trial and (solution.coarser is not None or not request.wants("error"))
+            settled = solution.settles(spots[pending]) | is_tried
             if (ready := pending[settled]).size:
                 rows[:, ready] = _read(solution, replace(market, spot=market.spot[ready]), request)
             pending = pending[~settled]
@@ -115,9 +118,7 @@ def _sensitivity(solution: Solution, market: Market, name: str) -> Floats:
         step = math.copysign(_BUMP * min(length / years, 0.1), level)
 
     def bumped(change: float) -> Floats:
-        life = Life(problem.claim.contract, replace(market, **{name: term + change}))
-        changed = replace(problem, life=life, stages=[stage.within(life) for stage in problem.stages])
-        return _price(changed, changed.solve(solution.resolution, solution.plans)[0], market.spot)
+        return _price(*_solved_in(solution, replace(market, spot=0.0, **{name: term + change})), market.spot)
 
     # Rates change regime at zero, and vols and forward variances end there, so a bump never crosses it.
     central = abs(level) > abs(step)
@@ -129,6 +130,15 @@ def _sensitivity(solution: Solution, market: Market, name: str) -> Floats:
     else:
         change = bumped(step) - bumped(-step) if central else 4 * bumped(step) - 3 * price - bumped(2 * step)
     return _denoised(change, _PRICE_NOISE * np.maximum(np.abs(price), problem.scale)) / (2 * step) + 0.0
+
+
+@lru_cache(2 * len(_BUMPED))
+def _solved_in(solution: Solution, market: Market) -> tuple[Problem, Profile]:
+    """On the same grid. It is kept for those spots of the range that settle on a finer one."""
+    problem = solution.problem
+    life = Life(problem.claim.contract, market)
+    changed = replace(problem, life=life, stages=[stage.within(life) for stage in problem.stages])
+    return changed, changed.solve(solution.resolution, solution.plans)[0]
 
 
 def _denoised(values: Floats, noise: Floats | float) -> Floats:

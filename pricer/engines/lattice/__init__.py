@@ -14,13 +14,13 @@ from pricer.engines.lattice.rows import LEVEL_RATIO
 from pricer.intake.batch import SPOT, Batch
 from pricer.numerics.threads import in_chunks
 from pricer.numerics.types import Floats, Ints, Mask
+from pricer.numerics.vol_search import SMALL_DIVIDENDS
 from pricer.results import PRICE, ROWS, Request
 
 _STANDARD, _HIGH = 1e-6, 1e-7
 _CLEAR_OF_ZERO = 100 * NEGLIGIBLE_SPOT
 _ROWS_PER_THREAD = 50
 _FEW_ROWS = 4  # not worth sorting
-_SMALL_DIVIDENDS = 0.25  # of the spot; larger ones may take all of it, and then a put need not gain from vol
 _SOLVED = {name: ROWS.index(name) for name in ("price", "delta", "gamma", "theta", "error")}
 _BUMPED = {"vega": "vol", "rho": "rate", "yield_rho": "div_yield"}
 
@@ -37,7 +37,7 @@ def value(batch: Batch, request: Request) -> tuple[Floats, int]:
     }
 
     def solve(rows: Ints) -> None:
-        solutions = problems.refine(rows)
+        solutions = problems.run(rows, refine=not request.is_trial or request.wants("error"))
         for name, output in _SOLVED.items():
             results[output, rows] = solutions[name]
         if bumps:
@@ -64,7 +64,7 @@ def implied_vol(batch: Batch, quotes: Floats, request: Request) -> Floats:
         def solve(rows: Ints) -> None:
             vols[rows] = find_vols(problems, rows, quotes[rows])
 
-        in_chunks(solve, np.flatnonzero(_takes(batch) & (cash <= _SMALL_DIVIDENDS * batch["spot"])), _ROWS_PER_THREAD)
+        in_chunks(solve, np.flatnonzero(_takes(batch) & (cash <= SMALL_DIVIDENDS * batch["spot"])), _ROWS_PER_THREAD)
     return vols
 
 

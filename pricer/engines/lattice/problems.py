@@ -46,13 +46,13 @@ class Problems(NamedTuple):
 
     def refine(self, rows: Ints) -> np.ndarray:
         """The `SOLUTION` of each row within its tolerance, with a price of NaN where there is none."""
-        return self._run(rows, 0.0, refine=True)
+        return self.run(rows, refine=True)
 
     def solve(self, rows: Ints, cells: Floats | float = 0.0) -> Floats:
         """The prices at one resolution, by default each row's first, with no word on their error."""
-        return self._run(rows, cells, refine=False)["price"]
+        return self.run(rows, cells)["price"]
 
-    def _run(self, rows: Ints, cells: Floats | float, refine: bool) -> np.ndarray:
+    def run(self, rows: Ints, cells: Floats | float = 0.0, refine: bool = False) -> np.ndarray:
         solutions = np.zeros(len(rows), SOLUTION)
         solutions["cells"] = cells
         room, reaches = np.empty((2, self.most_stages), timeline.STAGE), np.empty(self.most_stages, REACH)
