@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pricer.dates import Schedule
 from pricer.engines import limits, route
 from pricer.errors import PricerError
 from pricer.intake.batch import Batch
@@ -11,6 +12,7 @@ from pricer.results import ERROR, PRICE, ROWS, VEGA, Budget, Request
 
 _TRIAL_ERROR = 1e-2  # of the scale or the price: a hundred times what is usual
 _ERROR_MARGIN = 3.0  # on the estimate of two coarse grids
+_MANY_DATES = 200  # make a price as slow as jumps do
 
 
 class Quoted:
@@ -23,7 +25,7 @@ class Quoted:
     def __init__(self, batch: Batch, quotes: Floats, choice: Choice) -> None:
         self.batch, self.quotes, self._choice = batch, quotes, choice
         self.scales = np.broadcast_to(batch.contract.scale, len(batch))
-        self.is_slow = limits.has_jumps(batch) & (choice.method is None)
+        self.is_slow = (limits.has_jumps(batch) | (_dates(batch) > _MANY_DATES)) & (choice.method is None)
         self.is_in_doubt = np.zeros(len(batch), dtype=bool)
         self.failures: dict[int, PricerError] = {}
         self._budgets = {row: Budget() for row in np.flatnonzero(self.is_slow).tolist()}
@@ -67,3 +69,10 @@ class Quoted:
             self.failures.update({int(rows[at[index]]): error for index, error in failed.items()})
             self.is_in_doubt[rows[at]] |= bool(budget and budget.is_spent)
         return results
+
+
+def _dates(batch: Batch) -> Floats:
+    """About how many each row has, for exercise or a watch."""
+    schedules = [term for term in batch.shared.values() if isinstance(term, Schedule)]
+    counts = (batch["expiry"] / each.step if each.step else len(each.listed) for each in schedules)
+    return sum(counts, np.zeros(len(batch)))

@@ -18,6 +18,7 @@ KINK_SHARE = 1 / 3  # of the cells to a deviation of the whole life, which the d
 NEGLIGIBLE_SPOT = 1e-8  # of the strike: no value differs by more than this from that at zero
 _GRADING = (1 / 40, 1 / 300)  # of the variance so far; about where the error for a given time is least
 _BAND_DEVIATIONS, _BAND_SHARE, _WIDEST_BAND = 4.8, 0.2, 2.0  # with jumps: a usual reach, a band's share of it, ln S
+_MANY_STAGES = 300  # which make a solve so costly that it should serve four times the spots
 _FIRST_STAGE_DEVIATIONS = 300.0  # in a band at most, or a very short first stage would need too many nodes
 
 
@@ -64,7 +65,7 @@ def band_width(stages: np.ndarray, terms: np.record) -> float:
     variance = 0.0
     for stage in stages:
         variance += stage.variance * (stage.end - stage.start)
-    width = 0.5 * min(math.sqrt(variance), 1.0)
+    width = (0.5 if len(stages) < _MANY_STAGES else 2.0) * min(math.sqrt(variance), 1.0)
     if terms.jump_rate:
         # Jumps reach far beyond the diffusion that sets the spacing, so a solve is costly and should serve many.
         down = jumps.reach_of(terms, terms.expiry, variance, _BAND_DEVIATIONS, -1.0)
