@@ -35,8 +35,9 @@ _WORK_A_DATE = 1.5e7  # of the last rollback, for each date that has not settled
 _PROBES = 1500
 _LONGEST_TRAVEL = 10.0  # lengths
 # A region that an event has closed opens again so fast that its edge lags by a whole time step. So this share of the
-# time to the next event is a period of its own, whose steps are short.
-_LAST_PERIOD = 0.03
+# time to the next event is a period of its own, whose steps are short. For an edge that is still lagging in a late
+# rollback, so is the same share of that period.
+_LAST_PERIOD, _LATE_RESOLUTION = 0.03, 3.0
 _SHORT_TABLE, _FEW = 32, 12  # dates up to which none is interpolated: in all, and between two events
 
 
@@ -86,7 +87,8 @@ def _settle(
         settled[life.expiry] = read_regions(at_expiry, life.expiry, at_expiry.at_expiry(), None, probes), 0.0
     pending: dict[float, Regions | None] = dict.fromkeys(dates - settled.keys())
     while pending:
-        problem, latest, work = _problem(claim, life, probes, pending, budget), {}, 0.0
+        problem = _problem(claim, life, probes, pending, budget, 1 if resolution < _LATE_RESOLUTION else 2)
+        latest, work = {}, 0.0
         try:
             for stage, _, state, profile, work in problem.roll_back(resolution):  # noqa: B007
                 if stage.start in pending:
@@ -124,8 +126,13 @@ def _window(claim: Claim) -> tuple[float, float]:
     return marks[0] - width, marks[-1] + width
 
 
-def _problem(claim: Claim, life: Life, probes: Floats, known: dict[float, Regions | None], budget: Budget) -> Problem:
-    """Stages that start on each date, with meshes that close in on the edges `known` there."""
+def _problem(
+    claim: Claim, life: Life, probes: Floats, known: dict[float, Regions | None], budget: Budget, last_periods: int
+) -> Problem:
+    """Stages that start on each date, with meshes that close in on the edges `known` there.
+
+    Where an edge may race, the stage begins with a number of short `last_periods`.
+    """
     marks, dates = claim.landmarks, sorted(known)
     down, up = (min(margin, _WINDOW) + _MARGIN / abs(claim.power) for margin in margins(claim, life, life.expiry))
     domain, core = (math.log(probes[0]) - down, math.log(probes[-1]) + up), (marks[0], marks[0])
@@ -134,14 +141,13 @@ def _problem(claim: Claim, life: Life, probes: Floats, known: dict[float, Region
         years, market = life.expiry - today, life.market_after(today)
         length = max(base_length(claim, market, years), min(abs(mean_drift(market)) * years / _LONGEST_TRAVEL, 0.1))
         focus, period = _focus(life, today, known[today], probes), life.starting(today)
-        is_racing = period.american and (period.end < life.expiry or period.pays or period.ends_with_watch)
         first, *rest = runs_of_periods(claim, life, today, later)
-        if is_racing and (cut := today + _LAST_PERIOD * (period.end - today)) < first[0].end:
-            first = life.between(today, cut) + life.between(cut, first[0].end)
-        horizons = [life.starting(part.start).end - part.start for part in first]
-        horizons[0] *= _LAST_PERIOD if is_racing else 1.0
+        is_racing = period.american and (period.end < life.expiry or period.pays or period.ends_with_watch)
+        spans = [(period.end - today) * _LAST_PERIOD**power for power in range(is_racing * last_periods, -1, -1)]
+        cuts = [today + span for span in spans[:-1] if today + span < first[0].end]
+        first = [part for ends in pairwise([today, *cuts, first[0].end]) for part in life.between(*ends)]
         meshes = (length, domain, core, 0.0, today, (*marks, *focus))
-        stages.append(Stage(first, life.market_over(first), *meshes, focus, tuple(horizons)))
+        stages.append(Stage(first, life.market_over(first), *meshes, focus, tuple(spans[: len(first)])))
         stages += [Stage(run, life.market_over(run), *meshes) for run in rest]
     return Problem(claim, life, stages[::-1], claim.typical_amount(core, stages[0].length), budget)
 

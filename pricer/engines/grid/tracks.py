@@ -8,11 +8,11 @@ import numpy as np
 from pricer.engines.regions import Regions
 from pricer.numerics.types import Floats, Ints
 
-_FIRST_GAPS, _PARTS = 8, 4  # into which the dates are cut, and then each gap that is not yet smooth
+_FIRST_GAPS, _MOST_PARTS = 8, 3  # into which the dates are cut, and then a gap that is not yet smooth
 _CUBIC = 4  # knots
 # On the difference between a cubic and a quartic. That is the error where an edge is smooth, and an eighth of the error
 # at worst where it kinks, as on reaching a strike.
-_MARGIN = 3.0
+_MARGIN, _END_MARGIN = 3.0, 12.0
 
 ByDate: TypeAlias = dict[float, Regions]
 
@@ -25,6 +25,7 @@ class Track:
 
     def __init__(self, end: float, dates: Floats) -> None:
         self.dates, self._roots = dates, -np.sqrt(end - dates)
+        self._parts: dict[tuple[int, int], int] = {}  # into which to cut a gap, where fewer than the most will do
         self._is_knot, self._is_open = np.zeros(len(dates), bool), np.ones(len(dates), bool)
 
     def next_knots(self) -> list[float]:
@@ -34,7 +35,9 @@ class Track:
             chosen = self._cut(0, len(self.dates) - 1, _FIRST_GAPS)
         else:
             gaps = [(low, high) for low, high in pairwise(knots) if self._is_open[low + 1]]
-            cuts = (self._cut(low, high, _PARTS).clip(low + 1, high - 1)[1:-1] for low, high in gaps)
+            cuts = (
+                self._cut(*gap, self._parts.get(gap, _MOST_PARTS)).clip(gap[0] + 1, gap[1] - 1)[1:-1] for gap in gaps
+            )
             chosen = np.concatenate([knots[:0], *cuts])
         self._is_knot[chosen], self._is_open[chosen] = True, False
         return self.dates[chosen].tolist()
@@ -55,7 +58,10 @@ class Track:
                 if not self._is_open[inside].any():
                     continue
                 levels, error = _between(self._roots[run], edges, gap, self._roots[inside])
-                if error < min(errors[self.dates[low]], errors[self.dates[high]]):
+                allowed = min(errors[self.dates[low]], errors[self.dates[high]])
+                if error < 2**_CUBIC * allowed:
+                    self._parts[low, high] = 2
+                if error < allowed:
                     self._is_open[inside] = False
                     for date, row in zip(self.dates[inside].tolist(), levels.tolist(), strict=True):
                         spans = list(zip(row[::2], row[1::2], strict=True))
@@ -91,4 +97,5 @@ def _between(knots: Floats, edges: Floats, gap: int, points: Floats) -> tuple[Fl
     quartics = np.array([polynomial(start, _CUBIC + 1) for start in starts])
     errors = np.abs(quartics / polynomial(first, _CUBIC) - 1).max(axis=(0, 2))
     levels[:, moves] = np.where(errors[0] < errors[1], *quartics.mean(axis=0))
-    return levels, _MARGIN * float(errors.min(axis=0).max(initial=0.0))
+    # With knots on one side only, as next to an event, a singularity shows far less.
+    return levels, (_MARGIN if len(starts) == 2 else _END_MARGIN) * float(errors.min(axis=0).max(initial=0.0))
