@@ -33,6 +33,7 @@ _MARGIN = 4.0  # between the window and the mesh's end, where values are only a 
 _FIRST_RESOLUTION = 0.6
 _WORK_A_DATE = 1.5e7  # of the last rollback, for each date that has not settled
 _PROBES = 1500
+_MANY_EDGES = 40  # more than the contract's levels explain
 _LONGEST_TRAVEL = 10.0  # lengths
 # A region that an event has closed opens again so fast that its edge lags by a whole time step. So this share of the
 # time to the next event is a period of its own, whose steps are short. For an edge that is still lagging in a late
@@ -57,7 +58,7 @@ def regions_by_time(
     tracks = [track for track in tracks if is_long and len(track.dates) > _FEW]
     wanted = set(distinct.tolist()).difference(*(track.dates.tolist() for track in tracks))
     # Knots are few, and their errors spread to the dates between them, so they may have more work than a plain table.
-    most = MAX_WORK if any(len(track.dates) > _SHORT_TABLE for track in tracks) else MAX_WORK / 3
+    most = math.inf if any(len(track.dates) > _SHORT_TABLE for track in tracks) else MAX_WORK / 3
     while not budget.is_spent and (wanted := wanted.union(*(track.next_knots() for track in tracks))):
         for date, regions, change in _settle(claim, life, wanted, tolerance, most, budget):
             found[date], errors[date] = regions, max(change, tolerance)
@@ -78,7 +79,7 @@ def _settle(
 ) -> list[tuple[float, Regions, float]]:
     """Those of the dates that settle, each with its regions and by how much their edges last moved.
 
-    A rollback that would take more than `most` work is not begun.
+    Before a rollback that would take more than `most` work, all dates that have nearly settled are let go.
     """
     probes, resolution = np.exp(np.linspace(*_window(claim), _PROBES)), _FIRST_RESOLUTION
     settled = {date: (Regions([], []), 0.0) for date in dates if not _may_stop(life, date)}
@@ -96,24 +97,29 @@ def _settle(
         except ConvergenceError:
             if not (settled or latest or budget.is_spent):
                 raise
-        is_early, work_a_date = resolution <= _FIRST_RESOLUTION * RATIO, work * RATIO**2 / len(pending)
-        is_last = not _affords(len(pending), work_a_date, most, is_early)
+        is_early, next_work = resolution <= _FIRST_RESOLUTION * RATIO, work * RATIO**2
+        is_finest = not is_early and next_work > _WORK_A_DATE * len(pending)
+        is_last = is_finest or next_work > (max(most, MAX_WORK) if is_early else most)
         for date, regions in latest.items():
             change = _distance(regions, pending[date])
             # A free boundary converges erratically, so two coarse grids do not settle it.
             is_erratic = is_early and life.starting(date).american
             if (change < tolerance and not is_erratic) or (is_last and change < _ABRUPT):
                 settled[date] = regions, change
-        pending = {date: regions for date, regions in latest.items() if date not in settled}
-        if budget.is_spent or not _affords(len(pending), work_a_date, most, is_early):
+        pending = {
+            date: regions
+            for date, regions in latest.items()
+            if date not in settled and (is_early or not _is_noise(claim, regions, pending[date]))
+        }
+        if is_finest or budget.is_spent:
             break
         resolution *= RATIO
     return [(date, *found) for date, found in settled.items()]
 
 
-def _affords(dates: int, work_a_date: float, most: float, is_early: bool) -> bool:
-    """Whether so many dates may have another rollback."""
-    return dates * work_a_date <= (MAX_WORK if is_early else min(_WORK_A_DATE * dates, most))
+def _is_noise(claim: Claim, regions: Regions, coarser: Regions | None) -> bool:
+    """Where stopping gains too little to tell from rounding, a region breaks into ever more pieces on finer grids."""
+    return len(regions.edges) > max(_MANY_EDGES + 2 * len(claim.levels), 2 * len(coarser.edges) if coarser else 0)
 
 
 def _may_stop(life: Life, date: float) -> bool:
@@ -149,7 +155,7 @@ def _problem(
         meshes = (length, domain, core, 0.0, today, (*marks, *focus))
         stages.append(Stage(first, life.market_over(first), *meshes, focus, tuple(spans[: len(first)])))
         stages += [Stage(run, life.market_over(run), *meshes) for run in rest]
-    return Problem(claim, life, stages[::-1], claim.typical_amount(core, stages[0].length), budget)
+    return Problem(claim, life, stages[::-1], claim.typical_amount(core, stages[0].length), budget, math.inf)
 
 
 def _focus(life: Life, date: float, regions: Regions | None, probes: Floats) -> tuple[float, ...]:

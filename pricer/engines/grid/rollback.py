@@ -86,6 +86,7 @@ class Problem:
     stages: list[Stage]
     scale: float
     budget: Budget | None = None
+    most_work: float = WORK_LIMIT
 
     def solve(self, resolution: float, plans: list[Plan] | None = None) -> tuple[Profile, list[Plan], float]:
         """Today's values, the plan of each stage, and the work done."""
@@ -107,7 +108,7 @@ class Problem:
             layout = lay_out(plan, self.claim, stage, resolution)
             jumps = jump_matrices(layout.spots, layout.corners, resolution, self.claim.power, **self.life.jumps)
             work += _work(self.claim, stage, layout, jumps)
-            if work > WORK_LIMIT:
+            if work > self.most_work:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
             if self.budget:
                 self.budget.spend(_seconds(self.claim, stage, layout, jumps))
