@@ -51,7 +51,7 @@ class Request(NamedTuple):
     """How exact an answer must be, and which of `OUTPUTS` are wanted.
 
     The price of a trial only guides a search, so an engine may skip the work that would vouch for it. One that wants
-    its error gets the least work that gives an estimate.
+    its error gets an estimate of it, and as much more work as is cheap.
     """
 
     high_accuracy: bool = False

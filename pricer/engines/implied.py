@@ -34,10 +34,12 @@ Prices = Callable[[Floats, Ints], Floats]
 
 _CONVEX = (Vanilla, Strangle, Quadratic)  # payoffs
 _SECANT_STEPS = 20
-_TRIAL_TOLERANCE = 1e-4  # of the vol; the error of a trial moves it by more
-_POLISHED, _LONGEST_POLISH, _POLISH_STEPS = 1e-6, 0.2, 6  # the first two are shares of the vol
-_TRIAL_VEGA_ERROR = 0.1  # a share of it; a thousandth is usual
-_SLOPE_MARGIN = 10.0  # a secant's slope errs by about as much as it, and the vol, have just changed
+_TRIAL_TOLERANCE = 1e-3  # of the vol; the error of a trial moves it by more
+_ESTIMATED, _POLISHED, _LONGEST_POLISH = 1e-4, 1e-7, 0.4  # shares of the vol
+_SIFTED = 1e-6  # of the vol: the bracket at which a search by slow prices ends
+_POLISH_STEPS = 6
+_UNSURE = 1e-3  # of the scale: a trial this near to a quote may lie on the wrong side of it
+_BEND = 3.0  # the share by which a slope may change for each share of the vol
 _SAME_PRICE = 1e-13  # of the scale; a quote this near to a value is that value
 _FLAT = 1e-5  # a price whose elasticity in vol is less may be on its floor but for an engine's error
 _WORST_FIT = 1e-4  # of the scale; more is a step in the price, not a root
@@ -103,7 +105,7 @@ def _by_pricing(batch: Batch, quotes: Floats, floor: Floats, choice: Choice) -> 
     if (rows := np.flatnonzero(pending & quoted.is_slow)).size:
         vols[rows] = _by_trials(quoted, rows, floor[rows], rises[rows])
     if (rows := np.flatnonzero(pending & np.isnan(vols))).size:
-        scale, share = scales[rows], _POLISHED if quoted.is_slow[rows].all() else 0.0
+        scale, share = scales[rows], _SIFTED if quoted.is_slow[rows].all() else 0.0
         vols[rows], bounds = _scan(quoted.sifted, rows, quotes[rows], scale, rises[rows], share)
         for index in np.flatnonzero(np.isnan(vols[rows])):
             row, (first, lowest, highest) = int(rows[index]), bounds[:, index]
@@ -118,19 +120,20 @@ def _by_pricing(batch: Batch, quotes: Floats, floor: Floats, choice: Choice) -> 
 
 def _by_trials(quoted: Quoted, rows: Ints, floor: Floats, rises: Mask) -> Floats:
     """NaN where trials fit no vol, or true prices do not bear it out."""
-    quotes, scales, near = quoted.quotes[rows], quoted.scales[rows], np.full(len(rows), np.nan)
+    quotes, scales, vols = quoted.quotes[rows], quoted.scales[rows], np.full(len(rows), np.nan)
     if (at := np.flatnonzero(rises & np.isfinite(floor))).size:
-        near[at] = _secant(
-            quoted.trials, rows[at], quotes[at], floor[at], quoted.batch.take(rows[at]), _TRIAL_TOLERANCE
-        )
-    if (at := np.flatnonzero(np.isnan(near))).size:
-        found, (first, _, _) = _scan(quoted.trials, rows[at], quotes[at], scales[at], rises[at], _TRIAL_TOLERANCE)
-        # Trials cannot tell on which side of the price at zero vol a quote lies, if it is next to it.
-        is_clear = np.abs(first - quotes[at]) > _WORST_FIT * np.maximum(scales[at], np.abs(first))
-        near[at] = np.where(is_clear, found, np.nan)
-    if (at := np.flatnonzero(near > 0)).size:
-        near[at] = _polish(quoted, rows[at], near[at])
-    return np.where(near > 0, near, np.nan)
+        near = _secant(quoted.trials, rows[at], quotes[at], floor[at], quoted.batch.take(rows[at]), _TRIAL_TOLERANCE)
+        vols[at] = _polish(quoted, rows[at], near)
+    for prices in (quoted.trials, quoted.estimates):
+        if not (at := np.flatnonzero(np.isnan(vols))).size:
+            break
+        near, (first, _, _) = _scan(prices, rows[at], quotes[at], scales[at], rises[at], _TRIAL_TOLERANCE)
+        # A scan that starts on the wrong side of a quote misses the lowest vol, or finds one that is not there.
+        miss = first - quotes[at]
+        (unsure,) = np.nonzero((near > 0) & (np.abs(miss) <= _UNSURE * np.maximum(scales[at], np.abs(first))))
+        near[unsure[quoted.side_at_zero(rows[at[unsure]]) != np.sign(miss[unsure])]] = np.nan
+        vols[at] = _polish(quoted, rows[at], near)
+    return vols
 
 
 def _floor(batch: Batch) -> tuple[Floats, Mask]:
@@ -241,22 +244,29 @@ def _secant(prices: Prices, rows: Ints, quotes: Floats, floor: Floats, batch: Ba
 
 
 def _polish(quoted: Quoted, rows: Ints, near: Floats) -> Floats:
-    """Secant steps on true prices from the vols at which trials fit, the first by their vega; or else NaN."""
-    found, at, vol, quotes = np.full(len(rows), np.nan), np.arange(len(rows)), near, quoted.quotes[rows]
-    miss, slope = quoted.prices(near, rows) - quotes, quoted.trial_vegas(near, rows)
-    share = np.full(len(rows), _TRIAL_VEGA_ERROR)  # by which the slope, and so the step, may err
-    for _ in range(_POLISH_STEPS):
-        proposal = vol - miss / slope
-        done = np.abs(proposal / vol - 1) * share < _POLISHED
-        found[at[done]] = proposal[done]
-        going = ~done & (np.abs(proposal / near[at] - 1) < _LONGEST_POLISH)
-        at, vol, last_vol, last_miss, last_slope = (each[going] for each in (at, proposal, vol, miss, slope))
-        if not at.size:
-            break
-        miss = quoted.prices(vol, rows[at]) - quotes[at]
-        slope = (miss - last_miss) / (vol - last_vol)
-        share = np.minimum(_SLOPE_MARGIN * (np.abs(slope / last_slope - 1) + np.abs(vol / last_vol - 1)), 1.0)
-    return found
+    """From the vols at which trials fit to those at which estimates do, and on to true prices; or else NaN.
+
+    A step is not checked if it cannot err by much. Each slope was `measured` at some vol, and `errs` by some share.
+    """
+    vols, measured, (slopes, errs) = near, near.copy(), np.full((2, len(rows)), np.nan)
+    slopes[near > 0], errs[near > 0] = quoted.vegas(near[near > 0], rows[near > 0])
+    for prices, tolerance in ((quoted.estimates, _ESTIMATED), (quoted.prices, _POLISHED)):
+        at, found = np.flatnonzero(vols > 0), np.full(len(rows), np.nan)
+        vol, miss = vols[at], prices(vols[at], rows[at]) - quoted.quotes[rows[at]]
+        for _ in range(_POLISH_STEPS):
+            proposal = vol - miss / slopes[at]
+            share = np.minimum(errs[at] + _BEND * (np.abs(vol - measured[at]) + np.abs(proposal - vol)) / vol, 1.0)
+            done = (np.abs(proposal / vol - 1) * share < tolerance) | (np.abs(miss) * share < quoted.noise[rows[at]])
+            inside = np.abs(proposal / vols[at] - 1) < _LONGEST_POLISH
+            found[at[done & inside]] = proposal[done & inside]
+            at, vol, last_vol, last_miss = (each[inside & ~done] for each in (at, proposal, vol, miss))
+            if not at.size:
+                break
+            miss = prices(vol, rows[at]) - quoted.quotes[rows[at]]
+            secant = (miss - last_miss) / (vol - last_vol)
+            errs[at], slopes[at], measured[at] = np.abs(secant / slopes[at] - 1), secant, (vol + last_vol) / 2
+        vols = found
+    return vols
 
 
 def _scan(

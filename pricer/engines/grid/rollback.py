@@ -177,7 +177,7 @@ def _work(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
 def _seconds(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
     """All that a stage takes on a usual processor, as fitted to measured times. `_work` leaves out what Python does."""
     gather, nodes, steps = jumps[0], len(layout.spots), (1 + claim.knocks_in) * len(layout.times)
-    step = nodes * (15 + stage.american * (4 if claim.is_convex else 26)) + len(gather.weights) / 8
+    step = nodes * (15 + stage.american * (4 if claim.is_convex else 26)) + len(gather.weights) / 7
     setting_up = (
         7e5 + 3e5 * claim.knocks_in + 6e4 * len(stage.periods) + 4e3 * len(gather.first) + 70 * len(gather.weights)
     )

@@ -26,6 +26,7 @@ _BUMP = 2e-3  # of the change that moves the spot by one deviation
 _BUMPED = {VEGA: "vol", RHO: "rate", YIELD_RHO: "div_yield"}
 # Six bumps of a costlier grid would take far longer than its price. If the first grid is one, each is small and single.
 _MOST_BUMPED_WORK, _SMALL_BUMP = 1e7, 0.02
+_FAIR_TRIAL_WORK = 4e6  # about 30 ms
 _PRICE_NOISE = 1e-13  # of the price or the scale
 _BROAD_CELL = 3e-3  # of the length
 _FAR_TAIL = 1e-150  # what the march adds against subnormal numbers stays far below this
@@ -52,8 +53,8 @@ def value_rows(contract: Contract, market: Market, request: Request) -> Floats:
     for spot_range, pending in spot_ranges(claim, life, spots):
         solution: Solution | None = first(claim, life, spot_range, tolerance, request.budget)
         while solution is not None:
-            is_tried = request.is_trial and (solution.coarser is not None or not request.wants("error"))
-            settled = solution.settles(spots[pending]) | is_tried
+            is_fair = solution.coarser is not None and solution.work > _FAIR_TRIAL_WORK
+            settled = solution.settles(spots[pending]) | (request.is_trial and (is_fair or not request.wants("error")))
             if (ready := pending[settled]).size:
                 rows[:, ready] = _read(solution, replace(market, spot=market.spot[ready]), request)
             pending = pending[~settled]
