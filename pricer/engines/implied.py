@@ -2,8 +2,8 @@
 
 Each batch engine that can search for vols is asked first. Of the rows that are left, those whose price is known to rise
 with vol go to a secant iteration, which takes about five prices. Every other row, and any that the iteration leaves, is
-scanned upwards from zero vol, which also finds the bound that a quote breaks. With jumps a price is slow, so both
-searches run on trials, and a true price or two finish them.
+scanned upwards from zero vol, which also finds the bound that a quote breaks. With jumps or hundreds of dates a price
+is slow, so both searches run on trials, and a true price or two finish them.
 """
 
 from collections.abc import Callable
@@ -124,7 +124,7 @@ def _by_trials(quoted: Quoted, rows: Ints, floor: Floats, rises: Mask) -> Floats
     if (at := np.flatnonzero(rises & np.isfinite(floor))).size:
         near = _secant(quoted.trials, rows[at], quotes[at], floor[at], quoted.batch.take(rows[at]), _TRIAL_TOLERANCE)
         vols[at] = _polish(quoted, rows[at], near)
-    for prices in (quoted.trials, quoted.estimates):
+    for prices in (quoted.first_trials, quoted.estimates):
         if not (at := np.flatnonzero(np.isnan(vols))).size:
             break
         near, (first, _, _) = _scan(prices, rows[at], quotes[at], scales[at], rises[at], _TRIAL_TOLERANCE)

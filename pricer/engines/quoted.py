@@ -15,6 +15,7 @@ _ERROR_MARGIN = 3.0  # on the estimate of two coarse grids
 _NOISE = {False: 3e-7, True: 3e-8}  # of the scale, by high accuracy: less than the error of a slow price is known to
 _SMALL_QUOTE = 1e-2  # of the scale; the noise of a smaller one shrinks with it
 _VEGA_ERROR = 0.1  # as a share, where there is one grid only to tell; a thousandth is usual
+_ZERO_VOL_SECONDS = 0.5  # nominal, as in a budget
 _MANY_DATES = 200  # make a price as slow as jumps do
 
 
@@ -41,6 +42,20 @@ class Quoted:
 
     def trials(self, vols: Floats, rows: Ints) -> Floats:
         return self._value(vols, rows)[PRICE]
+
+    def first_trials(self, vols: Floats, rows: Ints) -> Floats:
+        """The same, but NaN at a zero vol that is costly. With many dates it can cost more than all other vols."""
+        found, is_zero = np.full(len(rows), np.nan), vols == 0
+        found[~is_zero] = self.trials(vols[~is_zero], rows[~is_zero])
+        for at in np.flatnonzero(is_zero).tolist():
+            row, part = int(rows[at]), Budget(_ZERO_VOL_SECONDS)
+            request = Request(self._choice.high_accuracy, is_trial=True)
+            results = self._route(vols[[at]], rows[[at]], request._replace(budget=part))[:, 0]
+            budget = self._budgets[row]  # if this empties it, the next solve is refused
+            budget.left -= min(_ZERO_VOL_SECONDS - max(part.left, 0.0), max(budget.left, 0.0))
+            if not part.is_spent:
+                found[at], self._kept[row, 0.0, request] = results[PRICE], results
+        return found
 
     def vegas(self, vols: Floats, rows: Ints) -> tuple[Floats, Floats]:
         """Those of finer trials, and the shares by which they may err."""
@@ -98,6 +113,8 @@ class Quoted:
 
 def _dates(batch: Batch) -> Floats:
     """About how many each row has, for exercise or a watch."""
-    schedules = [term for term in batch.shared.values() if isinstance(term, Schedule)]
-    counts = (batch["expiry"] / each.step if each.step else len(each.listed) for each in schedules)
-    return sum(counts, np.zeros(len(batch)))
+    counts = np.zeros(len(batch))
+    for term in batch.shared.values():
+        if isinstance(term, Schedule):
+            counts += batch["expiry"] / term.step if term.step else len(term.listed)
+    return counts

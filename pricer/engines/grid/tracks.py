@@ -34,7 +34,7 @@ class Track:
         if not knots.size:
             chosen = self._cut(0, len(self.dates) - 1, _FIRST_GAPS)
         else:
-            gaps = [(low, high) for low, high in pairwise(knots) if self._is_open[low + 1]]
+            gaps = [(low, high) for low, high in pairwise(knots.tolist()) if self._is_open[low + 1]]
             cuts = (
                 self._cut(*gap, self._parts.get(gap, _MOST_PARTS)).clip(gap[0] + 1, gap[1] - 1)[1:-1] for gap in gaps
             )
@@ -49,7 +49,7 @@ class Track:
         """
         found: ByDate = {}
         knots = np.flatnonzero(self._is_knot).tolist()
-        for shape, members in groupby(knots, lambda knot: _shape(solved.get(self.dates[knot]))):
+        for shape, members in groupby(knots, lambda knot: _shape(solved.get(float(self.dates[knot])))):
             if shape is None or len(run := list(members)) <= _CUBIC:
                 continue
             edges = np.array([solved[self.dates[knot]].edges for knot in run])
@@ -80,7 +80,7 @@ def _shape(regions: Regions | None) -> tuple[int, ...] | None:
 
 
 def _between(knots: Floats, edges: Floats, gap: int, points: Floats) -> tuple[Floats, float]:
-    """The edges at points that follow knot `gap`, by the quartics on either side of the nearest cubic; and the error."""
+    """The edges at points after knot `gap`, by the quartics on either side of the nearest cubic; and the error."""
     first = min(max(gap - 1, 0), len(knots) - _CUBIC)
     starts = [start for start in (first - 1, first) if 0 <= start < len(knots) - _CUBIC]
     moves = (edges[starts[0] : starts[-1] + _CUBIC + 1] != edges[gap]).any(axis=0)

@@ -39,7 +39,7 @@ WORKSPACE = np.dtype(
 _LOWEST_FEATURE = 0.05  # of the strike; the value bends little at lower spots
 _LEAST_ESCROW = 1e-12  # of the strike; a smaller change is rounding, and no dividend
 _HIGHEST_LOG_SPOT = 300.0  # clear of overflow
-_MOST_WORK = 1.2e9  # nodes times steps in a solve, which take about a quarter of a second
+_MOST_WORK = 1.2e9  # nodes times steps in a solve, which take about a third of a second
 _STEP_OVERHEAD = 100  # nodes
 _JUMP_COST = 4.0  # of a step with jumps, against one without
 
