@@ -57,7 +57,9 @@ class Solution:
     _finer: "Solution | None" = None
 
     @classmethod
-    def first(cls, claim: Claim, life: Life, spots: SpotRange, tolerance: float, budget: Budget | None) -> "Solution":
+    def first(
+        cls, claim: Claim, life: Life, spots: SpotRange, tolerance: float, budget: Budget | None = None
+    ) -> "Solution":
         problem, resolution = _pose(claim, life, spots, budget), _FIRST_RESOLUTION[tolerance]
         profile, plans, work = problem.solve(resolution)
         if any(plan.is_redrawn for plan in plans):
