@@ -90,7 +90,7 @@ def test_vega_and_the_rhos_are_slopes_across_the_desk_range(kind):
     batch = batch.take(np.minimum(np.abs(batch["rate"]), np.abs(batch["div_yield"])) > 5e-3)
     results = collocation.value(batch, Request(outputs=OUTPUTS))[0]
     for row, term in ((VEGA, "vol"), (RHO, "rate"), (YIELD_RHO, "div_yield")):
-        slopes = central_difference(batch, term, 2e-5)
+        slopes = central_difference(batch, term, 2e-6)  # small, since one that crosses the boundary is no slope
         misses = np.abs(results[row] - slopes) / np.maximum(batch.contract.scale, np.abs(slopes))
         assert np.isfinite(misses).sum() > 100
         assert np.nanmax(misses) < 2e-4
