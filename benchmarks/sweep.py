@@ -1,8 +1,8 @@
 """A long search for faults in collocation, up to the input limits: python -m benchmarks.sweep SEED [CASES]
 
-Each case is checked, before any clamp, against high accuracy and against no-arbitrage bounds. A sample is checked
-against the grid, which shares none of its errors. Of those that collocation hands on, a sample goes through the other
-engines. Use a new seed each time.
+Each case is checked, before any clamp, against no-arbitrage bounds, and against high accuracy at its own spot and on a
+ladder of others. A sample is checked against the grid, which shares none of its errors. Of those that collocation hands
+on, a sample goes through the other engines. Use a new seed each time.
 """
 
 import argparse
@@ -23,6 +23,7 @@ TOLERANCES = {"desk": 1e-7, "limits": 1e-5}
 SHARES = {"desk": 0.95, "limits": 0.05}  # of the cases; one near the limits costs ten times as much
 HANDED_ON, ON_THE_GRID = 10, 30  # of each kind and range
 TUNING_SEED = 0
+RUNGS = 16
 
 
 def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[pr.Contract, pr.Market]:
@@ -62,6 +63,21 @@ def draw(rng: np.random.Generator, kind: str, extent: str, count: int) -> tuple[
         "quadratic": pr.Quadratic(strike, life),
     }.get(kind.split()[0], pr.Vanilla(side, strike, life))
     return contract, pr.Market(spot, rate, vol, div_yield)
+
+
+def ladders(batch: Batch) -> Batch:
+    """Each row at `RUNGS` spots around its own. Errors peak next to the boundary, where one spot seldom falls."""
+    width = np.clip(batch["vol"] * np.sqrt(batch["expiry"]), 0.01, 1)
+    spots = batch["spot"][:, None] * np.exp(np.outer(width, np.linspace(-1.5, 1.5, RUNGS)))
+    return batch.take(np.arange(len(batch)).repeat(RUNGS)).changed("spot", spots.ravel())
+
+
+def worst_on_ladders(batch: Batch) -> Floats:
+    """The largest distance of each row from high accuracy, as a share of the scale."""
+    rungs = ladders(batch)
+    price, exact = (collocation.value(rungs, Request(high))[0][PRICE] for high in (False, True))
+    shares = np.abs(price - exact) / np.maximum(rungs.contract.scale, np.abs(exact))
+    return np.nan_to_num(shares).reshape(-1, RUNGS).max(axis=1)
 
 
 def _plain(batch: Batch, side: str, strike: Floats) -> Floats:
@@ -128,7 +144,8 @@ def _sweep(batch: Batch, tolerance: float) -> tuple[int, str]:
             "error": np.abs(price - collocation.value(batch, Request(high_accuracy=True))[0][PRICE]),
             "grid": _beyond_the_grids_error(batch, price),
         }
-    worst, scale = {}, np.maximum(batch.contract.scale, np.abs(price))
+        worst, scale = {}, np.maximum(batch.contract.scale, np.abs(price))
+        found["error"] = np.fmax(found["error"], scale * worst_on_ladders(batch))
     for name, miss in found.items():
         shares = np.where(miss > 0, miss / scale, 0.0)
         worst[name] = shares.max()

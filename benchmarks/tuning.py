@@ -6,6 +6,7 @@ The effort is a count, so the search gives the same numbers on any machine, howe
 
 from unittest.mock import patch
 
+import numba
 import numpy as np
 
 import pricer as pr
@@ -17,25 +18,24 @@ from pricer.intake.admit import admit
 from pricer.intake.batch import Batch
 from pricer.numerics.threads import Workspaces
 from pricer.numerics.types import Floats
-from pricer.results import ERROR, PRICE, Request
+from pricer.results import PRICE, Request
 
-CASES = 1000  # of each kind, and so few that they stay on one thread
+CASES = 2000  # of each kind
 STEPS = (1.4, 1.1)
-UNESTIMATED = 2e-9  # of the scale: the error of the sum that gives the price, and of the exact price
+WORST = 6e-8  # of the scale; the worst of a million contracts is up to half as much again
 LEAST_SAVING = 0.02  # less is not worth the new sweep that any change calls for
 
 
 def effort(tuning: Tuning, batches: list[tuple[Batch, Floats]]) -> float:
     """The geometric mean over batches with their exact prices, so that a percent counts the same in each.
 
-    It is infinite if a price is further out than its estimate says: nodes can be placed where they hide an error.
+    It is infinite if an error at any spot exceeds `WORST`: nodes can be placed where they hide one from the estimate.
     """
     workspaces, spent = Workspaces(WORKSPACE), [0]
     with patch.multiple(collocation, _schemes=build(tuning), _workspaces=workspaces):
         for batch, exact in batches:
-            results = collocation.value(batch, Request())[0]
-            allowed = results[ERROR] + UNESTIMATED * np.maximum(batch.contract.scale, exact)
-            if (np.abs(results[PRICE] - exact) > allowed).any():
+            errors = np.abs(collocation.value(batch, Request())[0][PRICE] - exact)
+            if (errors > WORST * np.maximum(batch.contract.scale, exact)).any():
                 return np.inf
             with workspaces.borrow() as work:
                 spent.append(int(work["newton"]["effort"][0]))
@@ -43,12 +43,13 @@ def effort(tuning: Tuning, batches: list[tuple[Batch, Floats]]) -> float:
 
 
 def main() -> None:
+    numba.config.NUMBA_NUM_THREADS = 1  # so that one workspace counts all the effort
     rng = np.random.default_rng(sweep.TUNING_SEED)
     cases: list[tuple[pr.Contract, pr.Market]] = [
         *(draw(CASES) for draw in (draws.puts, draws.puts, draws.calls, draws.up_and_out_puts, draws.with_rebates)),
         *(sweep.draw(rng, kind, "desk", CASES) for kind in ("put", "call", "up-out", "down-out", "strangle")),
     ]
-    admitted = (admit(*case).batches[0][1] for case in cases)
+    admitted = (sweep.ladders(admit(*case).batches[0][1]) for case in cases)
     batches = [(batch, collocation.value(batch, Request(high_accuracy=True))[0][PRICE]) for batch in admitted]
     best = collocation.TUNING
     least = effort(best, batches)

@@ -5,7 +5,7 @@ import math
 from pricer.engines.collocation.mesh import settling_rate
 from pricer.engines.collocation.newton import iterate, mismatch
 from pricer.engines.collocation.problem import Problem
-from pricer.engines.collocation.schemes import LEVELS, Scheme, Schemes
+from pricer.engines.collocation.schemes import LEVELS, WITH_BARRIER, WITHOUT_BARRIER, Scheme, Schemes
 from pricer.engines.collocation.start import guess
 from pricer.engines.collocation.surface import Surface, distance_at, fit
 from pricer.engines.collocation.system import Newton, lay_mesh
@@ -15,7 +15,7 @@ from pricer.numerics.lanes import WIDTH, if_less, load, maximum, spread, store
 from pricer.numerics.types import Floats
 
 _GRID_ERROR = 3e-8  # at the finest level a smaller estimate stands, since the grid would do no better
-_UNSEEN_AT_8_POINTS = 1e-6  # of the premium: about that rule's own error, part of which escapes its estimate
+_UNSEEN_AT_8_NODES = 1e-6  # of the premium: about the error of their quadrature, part of which escapes the estimate
 _FAILURES = 4  # of Newton's method, after which a finer level will not help
 _NODES_FOR_A_CURVE = 24  # the corners of a rebate schedule could pass unseen between fewer
 _LEAST_GROWTH = 0.8  # of a distance from node to node: it is 1 in theory, and interpolation never wiggles this much
@@ -43,6 +43,8 @@ def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> 
     first, failures, error = first_level(surface.problem, schemes), 0, math.inf
     solved = first <= 1 and look_up(surface, schemes)  # which does the work of the first level
     for level in range(1 if solved else first, LEVELS):
+        if level == (WITH_BARRIER if math.isnan(surface.problem.barrier) else WITHOUT_BARRIER):
+            continue
         scheme, coarser = schemes.levels[level], schemes.levels[max(level - 1, 0)]
         lay_mesh(newton, surface, scheme)
         if not solved:
@@ -57,7 +59,7 @@ def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> 
             solved = iterate(newton, surface, scheme, curve, schemes.tuning.first_precision, math.inf)
         if not (solved := solved and _recedes(surface, scheme.nodes)):
             failures, error = failures + 1, math.inf
-        if error <= _aim(newton, surface) and (level > 1 or key.precision > _UNSEEN_AT_8_POINTS):
+        if error <= _aim(newton, surface) and (scheme.nodes > WIDTH or key.precision > _UNSEEN_AT_8_NODES):
             return level, error
         if failures == _FAILURES:
             break
@@ -77,10 +79,10 @@ def _converge(newton: Newton, surface: Surface, scheme: Scheme, curve: Floats) -
     expected mismatch between value and payoff where the spot first meets the boundary, and the loss from exercising
     there, which is of second order. Newton's method aims at the slope, and never at that mismatch.
 
-    Mismatches alternate in sign, and adding their sizes is the margin of safety. It is doubled where the boundary may
+    Mismatches alternate in sign, and adding their sizes is the margin of safety. It is tripled where the boundary may
     turn between two nodes.
     """
-    key, margin = surface.problem.key, 2 if _turns_abruptly(surface.problem) else 1
+    key, margin = surface.problem.key, 3 if _turns_abruptly(surface.problem) else 1
     for _ in range(2):  # one more step is cheaper than more nodes, if the remainder is all that is in the way
         if not iterate(newton, surface, scheme, curve, key.precision, key.tolerance):
             return math.inf

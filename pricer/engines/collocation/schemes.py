@@ -37,8 +37,10 @@ class Tuning(NamedTuple):
 
 # Nodes, and Gauss points in each node's integral. The first only improves the start. The others have a point for each
 # node at least: a turn of the boundary that fell between points would escape the estimate, which uses the same ones.
-_RESOLUTIONS = ((8, 4), (8, 8), (16, 18), (16, 25), (24, 31), (32, 47), (48, 79))
+_RESOLUTIONS = ((8, 4), (8, 8), (8, 12), (16, 18), (16, 25), (24, 31), (32, 47), (48, 79))
 LEVELS = len(_RESOLUTIONS)
+# A problem takes one of these two. A barrier's image enters the integrand all at once, which 8 points resolve badly.
+WITHOUT_BARRIER, WITH_BARRIER = 1, 2
 TABLE_SHAPE = (6, 18, 105)  # see `table`
 MAX_NODES = _RESOLUTIONS[-1][0]
 MAX_POINTS = _RESOLUTIONS[-1][1] + 1

@@ -75,6 +75,17 @@ def test_greeks_are_the_slopes_of_the_price(name):
     assert yield_rho == pytest.approx(slope("div_yield", 1e-4), rel=1e-4, abs=1e-3)
 
 
+def test_knock_outs_keep_their_accuracy_next_to_the_boundary():
+    """A barrier a few percent from the strike, with a rebate of about that size, is the hardest to integrate."""
+    rng = np.random.default_rng(33)
+    life, vol, rate, div_yield, room, share = rng.uniform(
+        [0.5, 0.1, 0.01, 0, 3, 0], [3, 0.6, 0.12, 0.08, 10, 1], (4000, 6)
+    ).T
+    contract = pr.Barrier("put", "up-out", 100, 100 + room, life, rebate_slope=share * room / life)
+    market = pr.Market(100 * np.exp(-vol * np.sqrt(life)), rate, vol, div_yield)
+    assert 0 < sweep.worst_on_ladders(admit(contract, market).batches[0][1]).max() < 1e-7
+
+
 def central_difference(batch, term, step):
     up, down = (
         collocation.value(batch.changed(term, batch[term] + shift), Request(high_accuracy=True))[0][PRICE]
