@@ -57,7 +57,7 @@ TUNING = Tuning(
     settling_share=0.25,
     barrier_share=0.004,
     gap_at_today=0.85,
-    gap_at_expiry=1.35,
+    gap_at_expiry=1.5,
     crowding=2.2,
     first_precision=0.01,
 )
