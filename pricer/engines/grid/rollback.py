@@ -111,7 +111,7 @@ class Problem:
             if work > self.most_work:
                 raise ConvergenceError("these inputs need a finer grid than the solver allows")
             if self.budget:
-                self.budget.spend(_seconds(self.claim, stage, layout, jumps))
+                self.budget.spend(_seconds(self.claim, stage, plan, layout, jumps))
             state, profile, stopping = self._solve(state, stage, layout, jumps)
             if plans is None:
                 plan, corners = better_plan(self.claim, plan, corners, stage, layout, stopping)
@@ -174,11 +174,11 @@ def _work(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
     return (1 + claim.knocks_in) * len(layout.times) * step + 2000 * len(gather.first)
 
 
-def _seconds(claim: Claim, stage: Stage, layout: Layout, jumps: Jumps) -> float:
+def _seconds(claim: Claim, stage: Stage, plan: Plan, layout: Layout, jumps: Jumps) -> float:
     """All that a stage takes on a usual processor, as fitted to measured times. `_work` leaves out what Python does."""
     gather, nodes, steps = jumps[0], len(layout.spots), (1 + claim.knocks_in) * len(layout.times)
     step = nodes * (15 + stage.american * (4 if claim.is_convex else 26)) + len(gather.weights) / 7
     setting_up = (
         7e5 + 3e5 * claim.knocks_in + 6e4 * len(stage.periods) + 4e3 * len(gather.first) + 70 * len(gather.weights)
     )
-    return 1e-9 * (steps * step + setting_up)
+    return 1e-9 * (steps * step + setting_up + len(plan.zones) * (8e3 + nodes))
