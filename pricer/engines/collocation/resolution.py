@@ -39,7 +39,6 @@ def first_level(problem: Problem, schemes: Schemes) -> int:
 @bare_kernel
 def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> tuple[int, float]:
     """Returns the level used and the estimated error, which is infinite if no level would do."""
-    key = surface.problem.key
     first, failures, error = first_level(surface.problem, schemes), 0, math.inf
     solved = first <= 1 and look_up(surface, schemes)  # which does the work of the first level
     for level in range(1 if solved else first, LEVELS):
@@ -59,11 +58,22 @@ def solve(newton: Newton, surface: Surface, schemes: Schemes, curve: Floats) -> 
             solved = iterate(newton, surface, scheme, curve, schemes.tuning.first_precision, math.inf)
         if not (solved := solved and _recedes(surface, scheme.nodes)):
             failures, error = failures + 1, math.inf
-        if error <= _aim(newton, surface) and (scheme.nodes > WIDTH or key.precision > _UNSEEN_AT_8_NODES):
+        if error <= _aim(newton, surface) and (scheme.nodes > WIDTH or _trusts_8_nodes(surface.problem)):
             return level, error
         if failures == _FAILURES:
             break
-    return LEVELS - 1, error if error <= max(key.tolerance, _GRID_ERROR) else math.inf
+    return LEVELS - 1, error if error <= max(surface.problem.key.tolerance, _GRID_ERROR) else math.inf
+
+
+@bare_kernel
+def _trusts_8_nodes(problem: Problem) -> bool:
+    """A second kink that is close may turn the boundary before the first of them, where nothing is measured."""
+    return problem.key.precision > _UNSEEN_AT_8_NODES and not _has_two_kinks(problem)
+
+
+@bare_kernel
+def _has_two_kinks(problem: Problem) -> bool:
+    return problem.legs == 2 and not problem.smooth
 
 
 @bare_kernel
@@ -100,7 +110,7 @@ def _turns_abruptly(problem: Problem) -> bool:
     which is about the barrier's distance.
     """
     rebate = abs(problem.key.rebate) + abs(problem.key.rebate_slope) * problem.key.expiry
-    return (problem.legs == 2 and not problem.smooth) or rebate > abs(problem.barrier)
+    return _has_two_kinks(problem) or rebate > abs(problem.barrier)
 
 
 @bare_kernel
