@@ -104,6 +104,13 @@ def test_a_table_that_outruns_its_budget_keeps_the_times_that_it_reached(monkeyp
     assert table.levels[0]["boundary"][0] == pytest.approx(100)
 
 
+def test_a_long_table_with_constant_terms_has_a_larger_budget(monkeypatch):
+    monkeypatch.setattr(grid, "Budget", partial(Budget, 0.02))
+    contract, market, times = pr.Vanilla("put", 100, 1), pr.Market(100, 0.05, 0.25), np.linspace(0, 1, 25_000)
+    expected = pr.exercise_boundary(contract, market, times)["boundary"].to_numpy()
+    assert cases.edges(contract, market, times)["boundary"] == pytest.approx(expected, rel=1e-4)
+
+
 def test_a_boundary_that_is_only_rounding_is_given_up_early(monkeypatch):
     rollbacks = spy(monkeypatch, boundaries, "_problem")
     with pytest.raises(pr.ConvergenceError, match="does not settle"):

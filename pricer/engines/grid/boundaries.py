@@ -39,6 +39,7 @@ _LONGEST_TRAVEL = 10.0  # lengths
 # time to the next event is a period of its own, whose steps are short. For an edge that is still lagging in a late
 # rollback, so is the same share of that period.
 _LAST_PERIOD, _LATE_RESOLUTION = 0.03, 3.0
+_TIMES_A_BUDGET = 250
 _SHORT_TABLE, _FEW = 32, 12  # dates up to which none is interpolated: in all, and between two events
 
 
@@ -47,6 +48,8 @@ def regions_by_time(
 ) -> list[Regions | None]:
     """None at a time that does not settle, or that the budget does not reach."""
     claim, life = Claim.of(contract), Life(contract, market)
+    if len(life.periods) == 1:  # version 0.1 gave such a table at any length, so a long one may take longer
+        budget.left *= max(len(times) / _TIMES_A_BUDGET, 1.0)
     if claim.is_function:
         claim = claim.explored(*_window(claim))
     events, dates = np.array(life.dates), life.expiry - times
