@@ -116,3 +116,14 @@ def test_a_boundary_that_is_only_rounding_is_given_up_early(monkeypatch):
     with pytest.raises(pr.ConvergenceError, match="does not settle"):
         pr.exercise_boundary(pr.Vanilla("put", 100, 1), pr.Market(100, 1e-12, 0.3, 0, [(0.5, 1)]))
     assert len(rollbacks) <= 5
+
+
+def test_a_far_edge_that_settles_late_gets_one_grid_more():
+    """The last region ends near 180 times the peaks, where the first meshes are coarse."""
+    corners = [(0, 0), (94.97524819445623, 2.7477041216404103), (99.79650359539725, 3.8090725017527833)]
+    corners += [(100.86692431032517, 1.6042356919974419), (103.62676684619542, 1.8484784301791666), (9900, 0)]
+    contract = pr.Payoff(corners, 0.003069376060539839)
+    market = pr.Market(100, 0.13045320893813847, 0.48279111306326244, 0.0697831426600057, (), 1.737012, -0.897783, 0)
+    times = np.linspace(0, contract.expiry, 1000)
+    table = pr.exercise_boundary(contract, market, times).to_numpy()
+    assert table[[3]] == pytest.approx(pr.exercise_boundary(contract, market, times[[3]]).to_numpy(), rel=1e-3)

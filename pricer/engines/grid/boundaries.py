@@ -90,6 +90,7 @@ def _settle(
         at_expiry = Problem(claim, life, [], 0.0)
         settled[life.expiry] = read_regions(at_expiry, life.expiry, at_expiry.at_expiry(), None, probes), 0.0
     pending: dict[float, Regions | None] = dict.fromkeys(dates - settled.keys())
+    is_retry = False
     while pending:
         problem = _problem(claim, life, probes, pending, budget, 1 if resolution < _LATE_RESOLUTION else 2)
         latest, work = {}, 0.0
@@ -101,7 +102,7 @@ def _settle(
             if not (settled or latest or budget.is_spent):
                 raise
         is_early, next_work = resolution <= _FIRST_RESOLUTION * RATIO, work * RATIO**2
-        is_finest = not is_early and next_work > _WORK_A_DATE * len(pending)
+        is_finest = is_retry or (not is_early and next_work > _WORK_A_DATE * len(pending))
         is_last = is_finest or next_work > (max(most, MAX_WORK) if is_early else most)
         for date, regions in latest.items():
             change = _distance(regions, pending[date])
@@ -114,9 +115,9 @@ def _settle(
             for date, regions in latest.items()
             if date not in settled and (is_early or not _is_noise(claim, regions, pending[date]))
         }
-        if is_finest or budget.is_spent:
+        if is_retry or budget.is_spent:
             break
-        resolution *= RATIO
+        is_retry, resolution = is_finest, resolution * RATIO  # a date that would fail gets one grid more
     return [(date, *found) for date, found in settled.items()]
 
 
